@@ -1,0 +1,47 @@
+"""Learn how the terrain pushes a robot, safely, until a co-safe LTL task can be certified.
+
+The names in ``__all__`` are the public library. They load on first use, so that importing the
+package (for its ROS messages, or for ``--help``) does not import torch.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from imdp_planner.errors import InputError, PlannerError
+    from imdp_planner.planning.planner import Planner
+    from imdp_planner.planning.status import Command, Outcome, Phase, Status
+    from imdp_planner.scenario.loader import load_scenario
+    from imdp_planner.scenario.parameters import Scenario
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Command",
+    "InputError",
+    "Outcome",
+    "Phase",
+    "Planner",
+    "PlannerError",
+    "Scenario",
+    "Status",
+    "load_scenario",
+]
+
+_HOMES = {
+    "Command": "planning.status",
+    "InputError": "errors",
+    "Outcome": "planning.status",
+    "Phase": "planning.status",
+    "Planner": "planning.planner",
+    "PlannerError": "errors",
+    "Scenario": "scenario.parameters",
+    "Status": "planning.status",
+    "load_scenario": "scenario.loader",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -1,0 +1,1 @@
+"""Noise, transition intervals, and their product with the task's automaton."""

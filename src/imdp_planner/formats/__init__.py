@@ -1,0 +1,1 @@
+"""Files: interval models, logs and run records."""

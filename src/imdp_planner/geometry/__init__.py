@@ -1,0 +1,1 @@
+"""The grid, its labels, and the cells that a move sweeps."""

@@ -1,0 +1,1 @@
+"""The drift model: Gaussian processes, confidence bounds and the model check."""

@@ -1,0 +1,1 @@
+"""Co-safe LTL formulas and their automata."""

@@ -1,0 +1,1 @@
+"""Exploration, certification, and the Planner that joins them."""

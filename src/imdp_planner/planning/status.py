@@ -1,0 +1,96 @@
+"""What the planner tells its caller."""
+
+import math
+from dataclasses import dataclass
+from enum import Enum
+
+from imdp_planner.arrays import Floats
+
+
+class _Text(str, Enum):
+    def __str__(self) -> str:
+        return str(self.value)
+
+
+class Phase(_Text):
+    """What the planner is doing."""
+
+    WAITING = "waiting"  # for the first position
+    EXPLORING = "exploring"
+    RETREATING = "retreating"  # back into the safe set
+    EXECUTING = "executing"  # the certified policy
+    DONE = "done"
+
+
+class Outcome(_Text):
+    """How a run ended."""
+
+    SATISFIED = "satisfied"
+    VIOLATED = "violated"
+    INFEASIBLE = "infeasible"
+    NO_SAFE_MOVE = "no_safe_move"
+    BUDGET_EXHAUSTED = "budget_exhausted"
+    MODEL_MISMATCH = "model_mismatch"
+    CANCELLED = "cancelled"
+
+
+@dataclass(frozen=True, eq=False)
+class Command:
+    """One move.
+
+    Attributes:
+        step: Counts the planner's commands from 1, across tasks and resumed runs.
+        target_region: The number of the cell aimed at.
+        target: That cell's centre (m).
+        displacement: What the robot should drive (m), u[k]; it compensates the learned drift.
+    """
+
+    step: int
+    target_region: int
+    target: Floats
+    displacement: Floats
+
+
+@dataclass(frozen=True)
+class Status:
+    """The state of the current task.
+
+    Attributes:
+        phase: What the planner is doing.
+        outcome: How the run ended, or None while it goes on.
+        steps: Moves commanded for this task.
+        learning_steps: Those of them commanded without a certificate.
+        iterations: Rounds of ``exploration.steps_per_iteration`` learning steps.
+        samples: Drift samples in the model, from this task and earlier ones.
+        p_lower: A lower bound on the probability of completing the task.
+        p_upper: An upper bound, for this grid and these controllers. Once the task is
+            certified, both keep their certified values.
+        certified: Whether ``p_lower`` has reached ``task.probability``.
+        expected_steps: A bound on the certified policy's expected moves, whatever the drift
+            within its bounds; infinite while there is none.
+        beta: The width of the drift's bounds, in posterior standard deviations.
+        risk_spent: The part of ``exploration.risk`` used so far.
+        widenings: How often the samples have contradicted the bounds.
+        guarantee: What the bounds mean and what they assume, in words.
+        reason: Why the run ended or what last went wrong, and the setting that would help.
+        blocking_cells: The centres (m) of the cells that stand in the way after a dead end.
+        replan_seconds: The time that the last call of ``step`` took.
+    """
+
+    phase: Phase = Phase.WAITING
+    outcome: Outcome | None = None
+    steps: int = 0
+    learning_steps: int = 0
+    iterations: int = 0
+    samples: int = 0
+    p_lower: float = 0.0
+    p_upper: float = 1.0
+    certified: bool = False
+    expected_steps: float = math.inf
+    beta: float = 0.0
+    risk_spent: float = 0.0
+    widenings: int = 0
+    guarantee: str = ""
+    reason: str = ""
+    blocking_cells: tuple[tuple[float, ...], ...] = ()
+    replan_seconds: float = 0.0

@@ -1,0 +1,1 @@
+"""Parameters, each declared once, and the files they come from."""

@@ -1,0 +1,171 @@
+"""Every parameter, declared once with its type, default, limits and description."""
+
+import math
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+from pydantic import Field, NonNegativeFloat, PositiveFloat
+
+from imdp_planner.arrays import Floats
+from imdp_planner.scenario.node_parameters import (
+    DriverParameters,
+    PlannerNodeParameters,
+    SimulatorParameters,
+)
+from imdp_planner.scenario.section import Section
+
+PerAxis = PositiveFloat | tuple[PositiveFloat, ...]
+
+
+def per_axis(value: float | tuple[float, ...], dimension: int) -> Floats:
+    """One number for each axis, from a parameter that holds one for all or one for each."""
+    return np.broadcast_to(np.asarray(value, dtype=np.float64), (dimension,)).copy()
+
+
+class WorldParameters(Section):
+    """Where the robot may be."""
+
+    lower: tuple[float, ...] | None = Field(None, description="The world's lower corner (m).")
+    upper: tuple[float, ...] | None = Field(None, description="The world's upper corner (m).")
+    cell_size: float = Field(1.0, gt=0, description="The side of a cell (m).")
+    boundary: Literal["wall", "unsafe"] = Field(
+        "wall", description="Whether the world's edge stops the robot or fails the task."
+    )
+    map: Path | None = Field(None, description="A Nav2 map file; it supplies lower and upper.")
+    keepout: Path | None = Field(None, description="A Nav2 keepout mask file.")
+    robot_radius: float = Field(0.0, ge=0, description="Map obstacles grow by this much (m).")
+    frame_id: str = Field("map", description="The frame of the world and of the robot's pose.")
+
+
+class TaskParameters(Section):
+    """What the robot must do."""
+
+    formula: str = Field(description="A co-safe LTL formula over the region names.")
+    probability: float = Field(1.0, gt=0, le=1, description="The probability to certify.")
+
+
+class DynamicsParameters(Section):
+    """The known part f of x' = f(x) + u + g(x) + ν."""
+
+    matrix: tuple[float, ...] | None = Field(
+        None, description="A in f(x) = A x, row by row. Unset, f is the identity."
+    )
+
+
+class NoiseParameters(Section):
+    """The random part ν of a step."""
+
+    distribution: Literal["truncated_gaussian", "uniform", "triangular", "gaussian"] = Field(
+        "truncated_gaussian", description="The distribution on each axis."
+    )
+    std: PerAxis = Field(0.1, description="The deviation of a Gaussian, before truncation (m).")
+    bound: PerAxis = Field(0.2, description="The largest noise (m); gaussian has none.")
+
+
+class DriftParameters(Section):
+    """The model of the unknown drift g."""
+
+    kernel: Literal["squared_exponential", "matern52", "matern32"] = Field(
+        "squared_exponential", description="How smooth the drift is, smoothest first."
+    )
+    std: PerAxis = Field(0.45, description="The drift's prior deviation (m a step).")
+    length_scale: PerAxis = Field(1.75, description="The distance over which it changes (m).")
+    beta: PositiveFloat | None = Field(
+        None, description="A fixed width of the bounds, in deviations. Backs no confidence."
+    )
+    confidence: float | None = Field(
+        None, gt=0, lt=1, description="The probability that the bounds hold for the whole run."
+    )
+    rkhs_norm: PositiveFloat | None = Field(
+        None, description="A bound on the drift's RKHS norm; makes the confidence frequentist."
+    )
+    paper_beta: bool = Field(
+        False, description="Use the paper's formula with rkhs_norm. Backs no confidence."
+    )
+    inducing_points: int = Field(
+        250, ge=0, le=2000, description="The most inducing points of a tile; 0 is an exact GP."
+    )
+    bound: PerAxis | None = Field(None, description="A known limit on the drift (m a step).")
+    margin: NonNegativeFloat = Field(0.0, description="Tracking and localisation error (m).")
+    samples: Path | None = Field(None, description="A CSV log or run record to start from.")
+
+
+class ExplorationParameters(Section):
+    """How the robot learns."""
+
+    strategy: Literal["goal_directed", "cycle"] = Field(
+        "goal_directed", description="Sample what blocks the task, or drive the paper's cycle."
+    )
+    subdivide: int | None = Field(
+        None,
+        ge=1,
+        description="Targets along a cell's side. Unset: 1 for cycle, else 4 or more a reach.",
+    )
+    reach: PositiveFloat | None = Field(
+        None, description="The furthest target (m, 1-norm, centre to centre). Unset: cell_size."
+    )
+    risk: float = Field(
+        0.0, ge=0, lt=1, description="The probability of violation that learning may spend."
+    )
+    steps_per_iteration: int | None = Field(
+        None, ge=1, description="Learning steps an iteration. Unset: 250 for cycle, else 1."
+    )
+    max_iterations: int | None = Field(
+        None, ge=0, description="The limit on iterations. Unset: 100 for cycle, else 2000."
+    )
+    max_steps: int | None = Field(
+        None, ge=1, description="The limit on all moves of a task. Unset: learning's, plus 1000."
+    )
+
+
+class Scenario(Section):
+    """Everything that a parameter file sets. Make one with ``load_scenario``."""
+
+    world: WorldParameters
+    regions: dict[str, tuple[float, ...]] = Field(
+        default_factory=dict, description="Boxes: lower corner, upper corner; repeat for more."
+    )
+    polygons: dict[str, tuple[float, ...]] = Field(
+        default_factory=dict, description="A polygon's corners: x1, y1, x2, y2, ..."
+    )
+    task: TaskParameters
+    dynamics: DynamicsParameters = DynamicsParameters()
+    noise: NoiseParameters = NoiseParameters()
+    drift: DriftParameters = DriftParameters()
+    exploration: ExplorationParameters = ExplorationParameters()
+    simulator: SimulatorParameters = SimulatorParameters()
+    planner: PlannerNodeParameters = PlannerNodeParameters()
+    driver: DriverParameters = DriverParameters()
+
+    @property
+    def dimension(self) -> int:
+        return 2 if self.world.lower is None else len(self.world.lower)
+
+    @property
+    def reach(self) -> float:
+        return self.exploration.reach or self.world.cell_size
+
+    @property
+    def subdivide(self) -> int:
+        finest = math.ceil(4 * self.world.cell_size / self.reach - 1e-9)
+        return self.exploration.subdivide or (1 if self._cycles else finest)
+
+    @property
+    def steps_per_iteration(self) -> int:
+        return self.exploration.steps_per_iteration or (250 if self._cycles else 1)
+
+    @property
+    def max_learning_steps(self) -> int:
+        iterations = self.exploration.max_iterations
+        if iterations is None:
+            iterations = 100 if self._cycles else 2000
+        return iterations * self.steps_per_iteration
+
+    @property
+    def max_steps(self) -> int:
+        return self.exploration.max_steps or self.max_learning_steps + 1000
+
+    @property
+    def _cycles(self) -> bool:
+        return self.exploration.strategy == "cycle"

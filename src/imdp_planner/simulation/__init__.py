@@ -1,0 +1,1 @@
+"""Terrains, plants and campaigns. The planner never imports this."""

@@ -1,0 +1,1 @@
+"""Reachability in interval MDPs. Knows nothing of robots."""
