@@ -1,0 +1,60 @@
+"""The noise ν on one axis: zero mean, symmetric and unimodal."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import stats
+
+from imdp_planner.arrays import Floats
+from imdp_planner.scenario.parameters import NoiseParameters, per_axis
+
+
+@dataclass(frozen=True)
+class Noise:
+    """One axis's noise.
+
+    Attributes:
+        distribution: A frozen SciPy distribution.
+        scale: Its sub-Gaussian parameter σ_ν (m), which the GP takes as the noise's deviation.
+        bound: The largest magnitude (m); infinite for a Gaussian.
+    """
+
+    distribution: Any
+    scale: float
+    bound: float
+
+    def radius(self, tail: float) -> float:
+        """The magnitude (m) that the noise exceeds with probability ``tail``."""
+        return self.bound if tail <= 0 else float(self.distribution.isf(tail / 2))
+
+    def cdf(self, z: ArrayLike, radius: float = math.inf) -> Floats:
+        """P(ν ≤ z), given that |ν| ≤ ``radius``."""
+        cut = self.distribution.cdf(-radius)
+        return np.clip((self.distribution.cdf(z) - cut) / (1 - 2 * cut), 0.0, 1.0)
+
+    def draw(self, rng: np.random.Generator, count: int) -> Floats:
+        return self.distribution.rvs(size=count, random_state=rng)
+
+
+def make_noise(parameters: NoiseParameters, dimension: int) -> tuple[Noise, ...]:
+    """The noise of each axis."""
+    stds, bounds = per_axis(parameters.std, dimension), per_axis(parameters.bound, dimension)
+    return tuple(
+        _axis_noise(parameters.distribution, float(std), float(bound))
+        for std, bound in zip(stds, bounds, strict=True)
+    )
+
+
+def _axis_noise(name: str, std: float, bound: float) -> Noise:
+    if name == "gaussian":
+        return Noise(stats.norm(scale=std), std, math.inf)
+    if name == "uniform":
+        return Noise(stats.uniform(-bound, 2 * bound), bound / math.sqrt(3), bound)
+    if name == "triangular":
+        return Noise(stats.triang(0.5, -bound, 2 * bound), bound / math.sqrt(6), bound)
+    # However it is cut, a Gaussian is no wider than the uniform distribution on the same range.
+    scale = min(std, bound / math.sqrt(3))
+    return Noise(stats.truncnorm(-bound / std, bound / std, scale=std), scale, bound)

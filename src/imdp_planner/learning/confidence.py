@@ -1,0 +1,113 @@
+"""The rules for β, and the bounds on the drift that follow from it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtri
+
+from imdp_planner.arrays import Floats
+from imdp_planner.learning.drift_model import DriftModel
+from imdp_planner.scenario.parameters import DriftParameters
+
+DEFAULT_CONFIDENCE = 0.99
+
+
+@dataclass(frozen=True)
+class BetaRule:
+    """Chooses β by the rule that the ``drift`` parameters select.
+
+    Attributes:
+        drift: Those parameters.
+        max_steps: The most moves that a run may make.
+    """
+
+    drift: DriftParameters
+    max_steps: int
+
+    @property
+    def confidence(self) -> float:
+        return self.drift.confidence or DEFAULT_CONFIDENCE
+
+    @property
+    def bayesian(self) -> bool:
+        """Whether the guarantee holds only for the posterior of all samples so far."""
+        return self.drift.beta is None and self.drift.rkhs_norm is None
+
+    def beta(self, model: DriftModel) -> float:
+        drift, failure = self.drift, 1 - self.confidence
+        axes = model.grid.dimension
+        if drift.beta is not None:
+            return drift.beta
+        if drift.rkhs_norm is None:
+            # Given the past, g(x[k]) is Gaussian; a union bound covers all steps and axes.
+            return -float(ndtri(failure / (2 * axes * self.max_steps)))
+        if drift.paper_beta:
+            noise = max(group.noise for group in model.groups)
+            spread = math.sqrt(model.information + 2 + 2 * math.log(1 / failure))
+            return noise / math.sqrt(1 + 2 / max(model.count, 1)) * (drift.rkhs_norm + noise * spread)
+        # The self-normalised martingale bound holds at all points and times, for each GP.
+        processes = axes * model.tile_count
+        return drift.rkhs_norm + math.sqrt(model.information + 2 * math.log(processes / failure))
+
+    def describe(self) -> str:
+        """What the bounds on the drift are worth, in words."""
+        drift = self.drift
+        if drift.beta is not None or drift.paper_beta:
+            source = "by the paper's formula" if drift.paper_beta else f"= {drift.beta:g}"
+            text = f"Beta {source} backs no stated confidence that the drift stays within them"
+        elif drift.rkhs_norm is None:
+            text = (
+                f"With confidence {self.confidence:g} they hold at every position visited in up "
+                f"to {self.max_steps} steps, if the drift is a draw from the GP prior and the "
+                "noise is as good as Gaussian (a Bayesian statement)"
+            )
+        else:
+            text = (
+                f"With confidence {self.confidence:g} they hold everywhere and at all times, if "
+                f"the drift's RKHS norm is at most {drift.rkhs_norm:g} (a frequentist statement)"
+            )
+        limit = "" if drift.bound is None else ", and the drift is taken to respect drift.bound"
+        return f"The probabilities assume the bounds on the drift. {text}{limit}."
+
+
+@dataclass(frozen=True, eq=False)
+class DriftBounds:
+    """The estimate ĝ with its error bound γ. A plan and its controller share one of these.
+
+    The GP's interval μ ± βσ is cut to ±limit and ĝ is its midpoint. γ = min(βσ, limit) + margin
+    does not depend on μ, so more samples never take a cell out of the safe set.
+    """
+
+    model: DriftModel
+    beta: float
+    limit: Floats
+    margin: float
+
+    @cached_property
+    def cell_errors(self) -> Floats:
+        """γ(q) for each cell and axis (m)."""
+        return self.error(self.model.cell_deviation)
+
+    @cached_property
+    def largest_errors(self) -> Floats:
+        """γ on each axis where nothing has been learned (m)."""
+        stds = np.empty(len(self.limit))
+        for group in self.model.groups:
+            stds[group.axes] = group.kernel.std
+        return self.error(stds)
+
+    def error(self, deviation: Floats) -> Floats:
+        return np.minimum(self.beta * deviation, self.limit) + self.margin
+
+    def estimate(self, mean: Floats, deviation: Floats) -> Floats:
+        width = self.beta * deviation
+        lower = np.minimum(np.maximum(mean - width, -self.limit), self.limit)
+        upper = np.maximum(np.minimum(mean + width, self.limit), -self.limit)
+        return (lower + upper) / 2
+
+    def at(self, point: Floats) -> tuple[Floats, Floats]:
+        """ĝ(x) and γ(x)."""
+        mean, deviation = self.model.predict(point)
+        return self.estimate(mean, deviation), self.error(deviation)

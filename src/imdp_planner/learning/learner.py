@@ -1,0 +1,149 @@
+"""Collects the samples, checks each against the model, and keeps the bounds on the drift."""
+
+import math
+from array import array
+from collections.abc import Sequence
+from dataclasses import replace
+from enum import Enum, auto
+
+import numpy as np
+
+from imdp_planner.arrays import Floats
+from imdp_planner.geometry.grid import LENGTH_TOLERANCE, Grid
+from imdp_planner.learning.confidence import BetaRule, DriftBounds
+from imdp_planner.learning.drift_model import DriftModel
+from imdp_planner.learning.kernels import Kernel
+from imdp_planner.learning.model_check import Caution, InnovationTest, refit
+from imdp_planner.learning.samples import Samples
+from imdp_planner.scenario.parameters import per_axis
+
+MAX_WIDENINGS = 10
+_WIDENING = 1.1  # β's least growth when no other kernel fits the samples better
+_MAX_WIDENING = 4.0  # and its most, for one sample
+_IMPLAUSIBLE = 6.0  # prior deviations
+
+
+class Verdict(Enum):
+    """What a sample says about the model."""
+
+    CONSISTENT = auto()
+    WIDENED = auto()  # the bounds were wrong, and have been widened
+    MISMATCH = auto()  # no widening helps, and the sample is left out
+
+
+class Learner:
+    """The samples so far and the bounds that follow from them.
+
+    Args:
+        grid: The cells to bound the drift on.
+        rule: The ``drift`` parameters, with the rule for β.
+        noise_scales: The noise's sub-Gaussian parameter on each axis (m).
+        noise_limits: The magnitude that the noise does not exceed on each axis (m).
+
+    Attributes:
+        complaint: The last contradiction, in words.
+    """
+
+    def __init__(
+        self, grid: Grid, rule: BetaRule, noise_scales: Sequence[float], noise_limits: Floats
+    ) -> None:
+        drift, dimension = rule.drift, grid.dimension
+        lengths = tuple(per_axis(drift.length_scale, dimension).tolist())
+        self.rule = rule
+        self.kernels = [
+            Kernel(drift.kernel, std, lengths) for std in per_axis(drift.std, dimension).tolist()
+        ]
+        # The margin's errors are in every sample too, so they count as noise.
+        self.noises = [math.hypot(scale, drift.margin) for scale in noise_scales]
+        self.noise_limits = noise_limits
+        self.complaint = ""
+        self._grid = grid
+        self._limit = per_axis(drift.bound or math.inf, dimension)
+        self._rows = array("d")  # position, then drift
+        self.adopt(Caution())
+
+    def __len__(self) -> int:
+        return len(self._rows) // (2 * self._grid.dimension)
+
+    def samples(self, start: int = 0) -> Samples:
+        dimension = self._grid.dimension
+        rows = np.array(self._rows[2 * dimension * start :]).reshape(-1, 2, dimension)
+        return Samples(rows[:, 0], rows[:, 1])
+
+    def extend(self, samples: Samples) -> None:
+        """Take samples from an earlier run or a log."""
+        self._rows.extend(np.hstack([samples.positions, samples.drifts]).ravel().tolist())
+
+    def adopt(self, caution: Caution) -> None:
+        """Start the model again with these factors; the samples stay."""
+        self.caution = caution
+        kernels = [caution.apply(kernel) for kernel in self.kernels]
+        inducing_points = self.rule.drift.inducing_points
+        self._model = DriftModel.prior(self._grid, kernels, self.noises, inducing_points)
+        self._test = InnovationTest(self._grid.dimension)
+
+    def bounds(self) -> DriftBounds:
+        """The bounds given every sample so far."""
+        self._model = self._model.learn(self.samples(self._model.count))
+        beta = self.rule.beta(self._model) * self.caution.beta
+        return DriftBounds(self._model, beta, self._limit, self.rule.drift.margin)
+
+    def observe(self, position: Floats, drift: Floats, estimate: Floats, error: Floats) -> Verdict:
+        """Check and keep the sample of a step that relied on ``estimate`` ± ``error``."""
+        broken = bool((np.abs(drift - estimate) > self.tolerated(error)).any())
+        if broken and self._impossible(position, drift):
+            return Verdict.MISMATCH
+        surprised = False
+        if self._model.count == len(self):  # errors against an older posterior are correlated
+            mean, deviation = self._model.predict(position)
+            surprised = self._test.alarmed((drift - mean) / np.hypot(deviation, self.noises))
+        self._rows.extend(position.tolist() + drift.tolist())
+        if not (broken or surprised):
+            return Verdict.CONSISTENT
+        self.complaint = (
+            f"the step from {_point(position)} missed its target by {_point(drift - estimate)} m, "
+            f"where the bounds allowed {_point(self.tolerated(error))} m"
+            if broken
+            else f"the steps near {_point(position)} miss their targets by more than predicted"
+        )
+        return self._widen(position, drift)
+
+    def tolerated(self, error: Floats) -> Floats:
+        """How far a step may miss its target when the drift's error is bounded by ``error``."""
+        return error + self.noise_limits + LENGTH_TOLERANCE
+
+    def _impossible(self, position: Floats, drift: Floats) -> bool:
+        """Whether no cautious version of this model could have produced the sample."""
+        prior = _IMPLAUSIBLE * self.caution.std * np.array([kernel.std for kernel in self.kernels])
+        known = self.rule.drift.bound is not None
+        allowed = self.tolerated((self._limit if known else prior) + self.rule.drift.margin)
+        if (np.abs(drift) <= allowed).all():
+            return False
+        setting = "drift.bound" if known else "drift.std"
+        self.complaint = (
+            f"the step from {_point(position)} drifted by {_point(drift)} m, where {setting}, the "
+            f"noise and drift.margin together allow {_point(allowed)} m"
+        )
+        return True
+
+    def _widen(self, position: Floats, drift: Floats) -> Verdict:
+        before = self.caution
+        if before.widenings < MAX_WIDENINGS:
+            self.adopt(refit(before, self.kernels, self.noises, self.samples()))
+            bounds = self.bounds()
+            mean, deviation = bounds.model.predict(position)
+            excess = np.abs(drift - mean) - self.noise_limits - bounds.margin
+            needed = float((excess / (bounds.beta * deviation)).max())
+            if needed <= _MAX_WIDENING:
+                factor = max(needed, _WIDENING if self.caution == before else 1.0)
+                self.caution = replace(
+                    self.caution, beta=before.beta * factor, widenings=before.widenings + 1
+                )
+                return Verdict.WIDENED
+        del self._rows[-2 * self._grid.dimension :]
+        self.adopt(before)
+        return Verdict.MISMATCH
+
+
+def _point(values: Floats) -> str:
+    return "(" + ", ".join(f"{value:.3g}" for value in values) + ")"

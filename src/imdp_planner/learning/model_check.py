@@ -1,0 +1,77 @@
+"""Evidence that the GP is too sure of itself, and more cautious settings that fit the samples."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import gpytorch
+import numpy as np
+import torch
+
+from imdp_planner.arrays import Floats
+from imdp_planner.learning.kernels import Kernel
+from imdp_planner.learning.samples import Samples
+
+_ALARM = math.log(1e4)  # if the model is right, an axis raises a false alarm once in 1e4 steps
+_REFIT_SAMPLES = 200  # the most recent ones
+_MIN_LENGTH_FACTOR = 0.2
+_MAX_STD_FACTOR = 4.0
+
+
+@dataclass(frozen=True)
+class Caution:
+    """Factors on the configured model. They only ever move toward wider bounds."""
+
+    length_scale: float = 1.0
+    std: float = 1.0
+    beta: float = 1.0
+    widenings: int = 0
+
+    def apply(self, kernel: Kernel) -> Kernel:
+        lengths = tuple(length * self.length_scale for length in kernel.length_scales)
+        return Kernel(kernel.name, kernel.std * self.std, lengths)
+
+
+class InnovationTest:
+    """A CUSUM test on each axis for prediction errors twice as large as predicted.
+
+    It notices a wrong prior from many mild surprises, before any one sample breaks a bound.
+    """
+
+    def __init__(self, dimension: int) -> None:
+        self._evidence = np.zeros(dimension)
+
+    def alarmed(self, standardised: Floats) -> bool:
+        """Add one sample's errors, in predicted deviations."""
+        log_ratio = 3 / 8 * np.square(standardised) - math.log(2)
+        self._evidence = np.maximum(self._evidence + log_ratio, 0.0)
+        return bool(self._evidence.max() > _ALARM)
+
+
+def refit(
+    caution: Caution, kernels: Sequence[Kernel], noises: Sequence[float], samples: Samples
+) -> Caution:
+    """The likeliest of a few settings, none with a longer length scale or a smaller deviation."""
+    positions, drifts = samples.positions[-_REFIT_SAMPLES:], samples.drifts[-_REFIT_SAMPLES:]
+
+    def log_likelihood(candidate: Caution) -> float:
+        total = 0.0
+        for axis, (kernel, noise) in enumerate(zip(kernels, noises, strict=True)):
+            gram = candidate.apply(kernel)(positions, positions) + noise**2 * np.eye(len(drifts))
+            prior = gpytorch.distributions.MultivariateNormal(
+                torch.zeros(len(drifts), dtype=torch.float64), torch.tensor(gram)
+            )
+            total += float(prior.log_prob(torch.tensor(drifts[:, axis])))
+        return total
+
+    candidates = [
+        replace(
+            caution,
+            length_scale=max(caution.length_scale * shorter, _MIN_LENGTH_FACTOR),
+            std=min(caution.std * larger, _MAX_STD_FACTOR),
+        )
+        for shorter, larger in itertools.product((1.0, 0.7, 0.5, 0.35), (1.0, 1.5))
+    ]
+    with gpytorch.settings.fast_computations(False, False, False):
+        return max(candidates, key=log_likelihood)

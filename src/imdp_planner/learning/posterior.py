@@ -1,0 +1,211 @@
+"""Immutable GP posteriors for output axes that share a kernel and a noise level.
+
+Both kinds condition by Cholesky factors in float64, with no iterative solve, and keep their
+variance on a fixed lattice of probes up to date, so that bounding a cell takes no solve at all.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+from scipy.linalg import lapack, solve_triangular
+
+from imdp_planner.arrays import Floats
+from imdp_planner.learning.kernels import Kernel
+
+MAX_EXACT_SAMPLES = 4000
+"""An exact posterior ignores later samples, which leaves its bounds true but no tighter."""
+
+
+class Posterior(Protocol):
+    """A belief about the drift, given the samples so far."""
+
+    @property
+    def information(self) -> float:
+        """log det(I + K/σ_ν²) over the samples: twice the information gained."""
+
+    def condition(self, positions: Floats, drifts: Floats) -> "Posterior":
+        """The posterior after these samples too."""
+
+    def predict(self, points: Floats) -> tuple[Floats, Floats]:
+        """The mean (a column for each axis) and a bound on its error's deviation."""
+
+    def covariance(self, a: Floats, b: Floats) -> Floats:
+        """The covariance of the points ``a`` (rows) with the points ``b``."""
+
+    def probe_deviation(self, slack: float) -> Floats:
+        """At each probe, a bound whose largest value over a cube's corners holds in the cube.
+
+        ``slack`` is the kernel's interpolation slack for the probes' spacing.
+        """
+
+
+def _whiten(factor: Floats, values: Floats) -> Floats:
+    if len(factor) <= 1:
+        return values / factor if len(factor) else values
+    return solve_triangular(factor, values, lower=True, check_finite=False)
+
+
+def _root(variance: Floats) -> Floats:
+    return np.sqrt(np.maximum(variance, 0.0))
+
+
+@dataclass(frozen=True, eq=False)
+class ExactPosterior:
+    """The textbook posterior, grown by blocks of its Cholesky factor L of K + σ_ν² I."""
+
+    kernel: Kernel
+    noise: float
+    probes: Floats
+    positions: Floats
+    factor: Floats
+    whitened_drifts: Floats  # L⁻¹ Y
+    whitened_probes: Floats  # L⁻¹ κ(X, probes)
+    probe_variance: Floats
+
+    @classmethod
+    def prior(cls, kernel: Kernel, noise: float, probes: Floats, axes: int) -> "ExactPosterior":
+        return cls(
+            kernel,
+            noise,
+            probes,
+            positions=probes[:0],
+            factor=np.zeros((0, 0)),
+            whitened_drifts=np.zeros((0, axes)),
+            whitened_probes=np.zeros((0, len(probes))),
+            probe_variance=np.full(len(probes), kernel.std**2),
+        )
+
+    @property
+    def information(self) -> float:
+        return 2 * float(np.log(np.diag(self.factor) / self.noise).sum())
+
+    def condition(self, positions: Floats, drifts: Floats) -> "ExactPosterior":
+        room = MAX_EXACT_SAMPLES - len(self.positions)
+        if room == 0:
+            return self
+        positions, drifts = positions[:room], drifts[:room]
+        old = self._project(positions).T
+        gram = self.kernel(positions, positions) + self.noise**2 * np.eye(len(positions))
+        corner = np.linalg.cholesky(gram - old @ old.T)
+        drifts = _whiten(corner, drifts - old @ self.whitened_drifts)
+        probes = _whiten(corner, self.kernel(positions, self.probes) - old @ self.whitened_probes)
+        return replace(
+            self,
+            positions=np.vstack([self.positions, positions]),
+            factor=np.block([[self.factor, np.zeros(old.T.shape)], [old, corner]]),
+            whitened_drifts=np.vstack([self.whitened_drifts, drifts]),
+            whitened_probes=np.vstack([self.whitened_probes, probes]),
+            probe_variance=self.probe_variance - np.square(probes).sum(axis=0),
+        )
+
+    def predict(self, points: Floats) -> tuple[Floats, Floats]:
+        projected = self._project(points)
+        variance = self.kernel.std**2 - np.square(projected).sum(axis=0)
+        return projected.T @ self.whitened_drifts, _root(variance)
+
+    def covariance(self, a: Floats, b: Floats) -> Floats:
+        return self.kernel(a, b) - self._project(a).T @ self._project(b)
+
+    def probe_deviation(self, slack: float) -> Floats:
+        return _root(self.probe_variance) + slack
+
+    def _project(self, points: Floats) -> Floats:
+        return _whiten(self.factor, self.kernel(self.positions, points))
+
+
+@dataclass(frozen=True, eq=False)
+class InducingBasis:
+    """Features φ(x) = L⁻¹ κ(Z, x) of inducing points Z, where L Lᵀ = κ(Z, Z)."""
+
+    kernel: Kernel
+    points: Floats
+    whitening: Floats  # L⁻ᵀ
+
+    @classmethod
+    def select(
+        cls, kernel: Kernel, candidates: Floats, limit: int, tolerance: float
+    ) -> "InducingBasis":
+        """Pick the least explained candidate until ``tolerance`` (m²) or ``limit`` is reached."""
+        tolerance = max(tolerance, 1e-11 * kernel.std**2)
+        factor, pivots, rank, _ = lapack.dpstrf(kernel(candidates, candidates), tolerance, lower=1)
+        count = max(1, min(rank, limit))
+        whitening = _whiten(np.tril(factor[:count, :count]), np.eye(count)).T
+        return cls(kernel, candidates[pivots[:count] - 1], np.ascontiguousarray(whitening))
+
+    def features(self, points: Floats) -> Floats:
+        return self.kernel(points, self.points) @ self.whitening
+
+    def unexplained(self, features: Floats) -> Floats:
+        """The prior variance ρ² that the inducing points leave at each point."""
+        return np.maximum(self.kernel.std**2 - np.square(features).sum(axis=1), 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class SparsePosterior:
+    """Titsias's variational posterior, kept as a Gaussian over the features' weights.
+
+    An update costs the same however many samples came before. The variational variance s² + ρ²
+    can be smaller than the exact one, so it is widened to bound the mean's true error. The mean
+    is wᵀY, and the part r of the drift that the features miss adds r(x) - wᵀr(X) to its error.
+    As σ_ν ‖w‖ ≤ s, that has a deviation of at most ρ(x) + s √(Σ ρ²(X)) / σ_ν.
+    """
+
+    basis: InducingBasis
+    noise: float
+    probe_features: Floats
+    probe_unexplained: float  # the largest ρ at a probe
+    probe_variance: Floats
+    weights: Floats
+    weight_covariance: Floats
+    unexplained: float = 0.0  # Σ ρ²(X)
+    information: float = 0.0
+
+    @classmethod
+    def prior(
+        cls, basis: InducingBasis, noise: float, probes: Floats, axes: int
+    ) -> "SparsePosterior":
+        features = basis.features(probes)
+        return cls(
+            basis,
+            noise,
+            features,
+            probe_unexplained=float(np.sqrt(basis.unexplained(features).max())),
+            probe_variance=np.square(features).sum(axis=1),
+            weights=np.zeros((len(basis.points), axes)),
+            weight_covariance=np.eye(len(basis.points)),
+        )
+
+    def condition(self, positions: Floats, drifts: Floats) -> "SparsePosterior":
+        features = self.basis.features(positions)
+        cross = features @ self.weight_covariance
+        factor = np.linalg.cholesky(cross @ features.T + self.noise**2 * np.eye(len(positions)))
+        gain = _whiten(factor, cross)
+        covariance = self.weight_covariance - gain.T @ gain
+        if len(gain) < len(covariance):
+            variance = self.probe_variance - np.square(self.probe_features @ gain.T).sum(axis=1)
+        else:
+            variance = ((self.probe_features @ covariance) * self.probe_features).sum(axis=1)
+        return replace(
+            self,
+            weights=self.weights + gain.T @ _whiten(factor, drifts - features @ self.weights),
+            weight_covariance=covariance,
+            probe_variance=variance,
+            unexplained=self.unexplained + float(self.basis.unexplained(features).sum()),
+            information=self.information + 2 * float(np.log(np.diag(factor) / self.noise).sum()),
+        )
+
+    def predict(self, points: Floats) -> tuple[Floats, Floats]:
+        features = self.basis.features(points)
+        explained = _root(((features @ self.weight_covariance) * features).sum(axis=1))
+        deviation = self._widen(explained, np.sqrt(self.basis.unexplained(features)))
+        return features @ self.weights, deviation
+
+    def covariance(self, a: Floats, b: Floats) -> Floats:
+        return self.basis.features(a) @ (self.weight_covariance @ self.basis.features(b).T)
+
+    def probe_deviation(self, slack: float) -> Floats:
+        return self._widen(_root(self.probe_variance) + slack, self.probe_unexplained + slack)
+
+    def _widen(self, explained: Floats, unexplained: Floats | float) -> Floats:
+        return np.hypot(explained, unexplained + explained * (self.unexplained**0.5 / self.noise))
