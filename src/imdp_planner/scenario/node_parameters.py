@@ -1,8 +1,9 @@
 """Parameters of the simulator and of the ROS nodes."""
 
+from pathlib import Path
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, PositiveFloat
 
 from imdp_planner.scenario.section import Section
 
@@ -18,11 +19,74 @@ class SimulatorParameters(Section):
     drift_limit: float = Field(0.4, gt=0, description="The largest true drift on an axis (m).")
     drift_std: float = Field(0.45, gt=0, description="The terrain kernel's deviation (m).")
     length_scale: float = Field(1.75, gt=0, description="The terrain kernel's length scale (m).")
+    height_map: Path | None = Field(
+        None, description="A grey image of the world's heights, white high. It replaces terrain."
+    )
+    height_range: float = Field(1.0, gt=0, description="The height of white over black (m).")
+    slip: float = Field(1.0, gt=0, description="The drift down a height map's slope of 1 (m).")
+    plant: Literal["discrete", "unicycle"] = Field(
+        "discrete", description="Whether the simulator node takes region_command or cmd_vel."
+    )
+    rate: float = Field(20.0, ge=1, le=1000, description="Odometry messages a simulated second.")
+    real_time_factor: float = Field(
+        0.0, ge=0, description="Simulated seconds a second; 0 is as fast as the nodes can go."
+    )
+    publish_clock: bool = Field(False, description="Publish /clock, for use_sim_time.")
+    step_duration: float = Field(1.0, gt=0, description="The time a discrete step takes (s).")
+    heading: float = Field(
+        0.0, description="The unicycle's first heading, and so its wheel frame's rotation (rad)."
+    )
+    slide_distance: PositiveFloat | None = Field(
+        None, description="The unicycle slides one drift in this distance (m). Unset: in a step."
+    )
 
 
 class PlannerNodeParameters(Section):
     """The planner node."""
 
+    autostart: bool = Field(True, description="Configure and activate with no lifecycle manager.")
+    wait_for_goal: bool = Field(False, description="Stand still until satisfy_task is called.")
+    exit_when_done: bool = Field(False, description="Exit when the task ends: 0 if satisfied.")
+    map_from_topic: bool = Field(False, description="Take the map from the latched topic map.")
+    keepout_from_topic: bool = Field(
+        False, description="Take the keepout mask from the latched topic keepout_filter_mask."
+    )
+    record: Path | None = Field(
+        None, description="The run record (.jsonl) to write, and to resume from if it exists."
+    )
+    pose_timeout: float = Field(1.5, gt=0, description="Stop after this long with no pose (s).")
+    rest_tolerance: float = Field(
+        0.1, gt=0, description="How far a standing robot's pose may wander (m)."
+    )
+    settle_time: float = Field(
+        0.5, ge=0, description="How long the robot must stand before planning starts afresh (s)."
+    )
+    jump_distance: float = Field(
+        0.3, gt=0, description="A pose that leaps further than this is a relocalisation (m)."
+    )
+    resend_period: float = Field(0.5, gt=0, description="Repeat an unanswered command (s).")
+    result_timeout: float = Field(
+        3.0, gt=0, description="Give a result up as lost once the robot has stood this long (s)."
+    )
+    step_timeout: float = Field(60.0, gt=0, description="Withdraw a command after this long (s).")
+    max_failures: int = Field(5, ge=1, description="Pause after this many failed steps in a row.")
+    marker_period: float = Field(1.0, gt=0, description="The least time between markers (s).")
+
 
 class DriverParameters(Section):
     """The step driver node."""
+
+    base: Literal["differential", "holonomic"] = Field(
+        "differential", description="Whether the base must turn before it drives."
+    )
+    max_speed: float = Field(0.2, gt=0, description="The limit on speed (m/s).")
+    max_acceleration: float = Field(0.5, gt=0, description="The limit on acceleration (m/s²).")
+    max_turn_rate: float = Field(1.0, gt=0, description="The limit on turning (rad/s).")
+    max_turn_acceleration: float = Field(2.0, gt=0, description="The limit on its change (rad/s²).")
+    gain: float = Field(2.5, gt=0, description="Speed for each unit of error near the end (1/s).")
+    tolerance: float = Field(0.01, gt=0, description="How near its end a step must stop (m).")
+    stall_timeout: float = Field(3.0, gt=0, description="Fail a step stuck for this long (s).")
+    odom_timeout: float = Field(0.5, gt=0, description="Stop without wheel odometry (s).")
+    planner_timeout: float = Field(1.0, gt=0, description="Stop if the planner falls silent (s).")
+    command_timeout: float = Field(2.0, gt=0, description="Refuse a command older than this (s).")
+    base_frame_id: str = Field("base_link", description="The frame of a stamped cmd_vel.")
