@@ -15,6 +15,8 @@ from imdp_planner.scenario.node_parameters import (
 )
 from imdp_planner.scenario.section import Section
 
+FORMAT_VERSION = 1
+
 PerAxis = PositiveFloat | tuple[PositiveFloat, ...]
 
 
@@ -75,7 +77,11 @@ class DriftParameters(Section):
         None, description="A fixed width of the bounds, in deviations. Backs no confidence."
     )
     confidence: float | None = Field(
-        None, gt=0, lt=1, description="The probability that the bounds hold for the whole run."
+        None,
+        gt=0,
+        lt=1,
+        description="The probability that the bounds hold for the whole run. "
+        "Excludes beta; with neither, it is 0.99.",
     )
     rkhs_norm: PositiveFloat | None = Field(
         None, description="A bound on the drift's RKHS norm; makes the confidence frequentist."
@@ -122,6 +128,10 @@ class ExplorationParameters(Section):
 class Scenario(Section):
     """Everything that a parameter file sets. Make one with ``load_scenario``."""
 
+    version: int = Field(FORMAT_VERSION, ge=1, description="The version of this file format.")
+    use_sim_time: bool | None = Field(
+        None, description="ROS's own parameter: the nodes take their time from /clock."
+    )
     world: WorldParameters
     regions: dict[str, tuple[float, ...]] = Field(
         default_factory=dict, description="Boxes: lower corner, upper corner; repeat for more."
@@ -141,6 +151,10 @@ class Scenario(Section):
     @property
     def dimension(self) -> int:
         return 2 if self.world.lower is None else len(self.world.lower)
+
+    @property
+    def region_names(self) -> tuple[str, ...]:
+        return tuple(self.regions | self.polygons)
 
     @property
     def reach(self) -> float:

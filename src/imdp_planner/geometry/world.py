@@ -1,0 +1,166 @@
+"""The world of a scenario: its cells and their labels, and the exact shapes behind them."""
+
+import itertools
+import logging
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from imdp_planner.arrays import Bools, Floats
+from imdp_planner.errors import InputError
+from imdp_planner.geometry.grid import LENGTH_TOLERANCE, Grid
+from imdp_planner.geometry.obstacles import Obstacles, map_bounds
+from imdp_planner.geometry.regions import Region, RegionIndex
+from imdp_planner.scenario.maps import OccupancyMap, load_map
+from imdp_planner.scenario.parameters import Scenario
+from imdp_planner.scenario.rules import check_cell_count
+
+_LOGGER = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class World:
+    """Make one with ``build_world``. Arrays have one entry for each cell, in the grid's order.
+
+    Attributes:
+        grid: The fine grid, whose cells are the robot's targets.
+        walls: Whether the grid's edge stops the robot. Otherwise leaving it is a failure.
+        inside: For each region, the cells that lie wholly in it.
+        touches: For each region, the cells whose interior overlaps it.
+        forbidden: The cells with a point within the robot's radius of occupied, unknown,
+            off-map or keepout space.
+        occupancy: The map, if there is one.
+        keepout: The keepout mask, if there is one.
+    """
+
+    grid: Grid
+    walls: bool
+    inside: dict[str, Bools]
+    touches: dict[str, Bools]
+    forbidden: Bools
+    occupancy: OccupancyMap | None
+    keepout: OccupancyMap | None
+    _regions: RegionIndex = field(repr=False)
+    _obstacles: tuple[Obstacles, ...] = field(repr=False)
+
+    def labels_at(self, point: ArrayLike) -> frozenset[str]:
+        """The regions that hold the point. A region includes its outline."""
+        at = np.asarray(point, dtype=np.float64)
+        # A robot that a wall has stopped is on the world's side of any outline along that wall.
+        within = np.clip(
+            at, np.add(self.grid.lower, LENGTH_TOLERANCE), self.grid.upper - LENGTH_TOLERANCE
+        )
+        return self._regions.labels_at(
+            np.where(abs(within - at) < 3 * LENGTH_TOLERANCE, within, at)
+        )
+
+    def labels_along(self, start: ArrayLike, end: ArrayLike) -> list[frozenset[str]]:
+        """The label sets that the open segment passes through for a positive length, in order.
+
+        Neighbours in the list differ. A segment of no length gives an empty list.
+        """
+        origin = np.asarray(start, dtype=np.float64)
+        move = np.asarray(end, dtype=np.float64) - origin
+        length = np.linalg.norm(move)
+        labels = (
+            self.labels_at(origin + move * (first + last) / 2)
+            for first, last in itertools.pairwise(self._regions.crossings(origin, move))
+            if (last - first) * length > LENGTH_TOLERANCE
+        )
+        return [label for label, _ in itertools.groupby(labels)]
+
+    def collides(self, start: ArrayLike, end: ArrayLike) -> bool:
+        """Whether the robot meets forbidden space on the segment, or leaves an unsafe boundary."""
+        first, last = np.asarray(start, dtype=np.float64), np.asarray(end, dtype=np.float64)
+        if not self.walls and not self.grid.contains([first, last]):
+            return True
+        return any(obstacles.hit(first, last) for obstacles in self._obstacles)
+
+
+def build_world(
+    scenario: Scenario,
+    *,
+    occupancy: OccupancyMap | None = None,
+    keepout: OccupancyMap | None = None,
+) -> World:
+    """Cut a scenario's world into cells, and label them.
+
+    Args:
+        scenario: The world's parameters and regions.
+        occupancy: Replaces the file ``world.map``, for a map that came from a topic.
+        keepout: Replaces the file ``world.keepout``.
+
+    Raises:
+        InputError: A map cannot be read, or gives more cells than the limit.
+    """
+    parameters = scenario.world
+    if occupancy is None and parameters.map is not None:
+        occupancy = load_map(parameters.map)
+    if keepout is None and parameters.keepout is not None:
+        keepout = load_map(parameters.keepout)
+    if (occupancy or keepout) and scenario.dimension != 2:
+        raise InputError(f"A map needs a world with 2 axes, not {scenario.dimension}.")
+    grid = _grid(scenario, occupancy)
+
+    obstacles = tuple(
+        Obstacles(source, parameters.robot_radius, is_mask=is_mask)
+        for source, is_mask in ((occupancy, False), (keepout, True))
+        if source is not None
+    )
+    forbidden = np.zeros(grid.size, dtype=bool)
+    for layer in obstacles:
+        forbidden |= layer.cells(grid)
+
+    regions = {
+        name: Region(
+            scenario.regions.get(name, ()), scenario.polygons.get(name, ()), grid.dimension
+        )
+        for name in scenario.region_names
+    }
+    inside, touches = {}, {}
+    for name, region in regions.items():
+        inside[name], touches[name] = region.cells(grid)
+        if not touches[name].any() and (len(region.boxes) or region.polygon is not None):
+            _LOGGER.warning(
+                "The region %s lies outside the world, which runs from %s to %s.",
+                name,
+                np.round(grid.lower, 9).tolist(),
+                np.round(grid.upper, 9).tolist(),
+            )
+    return World(
+        grid=grid,
+        walls=parameters.boundary == "wall" and occupancy is None,
+        inside=inside,
+        touches=touches,
+        forbidden=forbidden,
+        occupancy=occupancy,
+        keepout=keepout,
+        _regions=RegionIndex(regions, grid.dimension),
+        _obstacles=obstacles,
+    )
+
+
+def _grid(scenario: Scenario, occupancy: OccupancyMap | None) -> Grid:
+    size = scenario.world.cell_size
+    lower, upper = _corners(scenario, occupancy)
+    counts = [round(float(side)) for side in (upper - lower) / size]
+    check_cell_count(scenario, counts)
+    shape = tuple(count * scenario.subdivide for count in counts)
+    return Grid(tuple(lower.tolist()), size / scenario.subdivide, shape)
+
+
+def _corners(scenario: Scenario, occupancy: OccupancyMap | None) -> tuple[Floats, Floats]:
+    world = scenario.world
+    if world.lower is not None and world.upper is not None:
+        return np.array(world.lower), np.array(world.upper)
+    if occupancy is None:
+        raise InputError(
+            "The world takes its size from a map, and none has been given. A map topic serves "
+            "the ROS nodes only: here, set world.map to the map's YAML file."
+        )
+    # Cell edges fall on multiples of the cell size, where people put the edges of regions.
+    lower, upper = map_bounds(occupancy)
+    first = np.floor((lower + LENGTH_TOLERANCE) / world.cell_size)
+    last = np.ceil((upper - LENGTH_TOLERANCE) / world.cell_size)
+    return first * world.cell_size, last * world.cell_size

@@ -1,0 +1,209 @@
+"""The rules that join several parameters."""
+
+import math
+import operator
+
+import numpy as np
+import shapely
+
+from imdp_planner.errors import InputError
+from imdp_planner.logic.formula import parse_formula
+from imdp_planner.scenario.declarations import declarations
+from imdp_planner.scenario.parameters import Scenario
+
+MAX_CELLS = 2_000_000
+MAX_DIMENSION = 4
+MAX_REGIONS = 100
+MAX_BOXES = 1000
+MIN_LENGTH = 1e-6
+"""The smallest side of a cell or box (m), well above the tolerance of the geometry."""
+
+
+class ParameterError(InputError):
+    """A parameter breaks a rule. The loader uses ``key`` to say where it was given."""
+
+    def __init__(self, key: str, problem: str) -> None:
+        super().__init__(key, problem)
+        self.key = key
+
+    def __str__(self) -> str:
+        return " ".join(self.args)
+
+
+def check_scenario(scenario: Scenario) -> None:
+    """Raise a ``ParameterError`` for the first rule that the scenario breaks."""
+    _check_corners(scenario)
+    _check_cells(scenario)
+    _check_axes(scenario)
+    _check_regions(scenario)
+    _check_guarantee(scenario)
+    try:
+        parse_formula(scenario.task.formula, scenario.region_names)
+    except InputError as error:
+        raise ParameterError("task.formula", f"is refused. {error}") from None
+
+
+def check_cell_count(scenario: Scenario, cells_per_axis: list[int]) -> None:
+    """Refuse a world whose cells, once subdivided, pass the limit."""
+    count = math.prod(cells * scenario.subdivide for cells in cells_per_axis)
+    if count > MAX_CELLS:
+        amount = f"{count:,}" if count < 10**15 else "over 10^15"
+        raise ParameterError(
+            "world.cell_size",
+            f"{scenario.world.cell_size:g} with exploration.subdivide {scenario.subdivide} gives "
+            f"{amount} cells, and the limit is {MAX_CELLS:,}. Use larger cells, subdivide less, "
+            "or bring world.lower and world.upper closer.",
+        )
+
+
+def _check_corners(scenario: Scenario) -> None:
+    world = scenario.world
+    has_map = world.map is not None or scenario.planner.map_from_topic
+    if world.lower is None and world.upper is None and has_map:
+        return
+    if world.lower is None or world.upper is None:
+        raise ParameterError(
+            "world.lower" if world.lower is None else "world.upper",
+            "is missing. Give both world.lower and world.upper, or a world.map alone.",
+        )
+    if len(world.lower) > MAX_DIMENSION:
+        raise ParameterError(
+            "world.lower", f"has {len(world.lower)} axes, and the limit is {MAX_DIMENSION}."
+        )
+    if len(world.upper) != len(world.lower):
+        raise ParameterError(
+            "world.upper",
+            f"has {len(world.upper)} numbers, but world.lower has {len(world.lower)}.",
+        )
+    if any(map(operator.ge, world.lower, world.upper)):
+        raise ParameterError(
+            "world.upper",
+            f"{list(world.upper)} must be above world.lower {list(world.lower)} on every axis.",
+        )
+    if (has_map or world.keepout) and len(world.lower) != 2:
+        raise ParameterError(
+            "world.lower", f"has {len(world.lower)} axes, but a map or keepout mask needs 2."
+        )
+
+
+def _check_cells(scenario: Scenario) -> None:
+    world = scenario.world
+    if world.lower is not None and world.upper is not None:
+        sides = [upper - lower for lower, upper in zip(world.lower, world.upper, strict=True)]
+        counts = [max(1, round(side / world.cell_size)) for side in sides]
+        check_cell_count(scenario, counts)
+        for lower, side, count in zip(world.lower, sides, counts, strict=True):
+            if abs(count * world.cell_size - side) > 1e-9 + 4 * math.ulp(abs(lower) + side):
+                fitting = lower + math.ceil(side / world.cell_size) * world.cell_size
+                raise ParameterError(
+                    "world.cell_size",
+                    f"{world.cell_size:.12g} does not divide the world's side of {side:.12g} m. "
+                    f"Choose a size that does, or move world.upper to {fitting:.12g} on that axis.",
+                )
+    fine = world.cell_size / scenario.subdivide
+    if fine < MIN_LENGTH:
+        raise ParameterError(
+            "world.cell_size", f"gives subdivided cells of {fine:g} m; the least is {MIN_LENGTH:g}."
+        )
+    if scenario.reach < fine * (1 - 1e-9):
+        raise ParameterError(
+            "exploration.reach",
+            f"{scenario.reach:g} is less than the {fine:g} m between neighbouring targets, so the "
+            "robot could not move. Raise it, or raise exploration.subdivide.",
+        )
+
+
+def _check_axes(scenario: Scenario) -> None:
+    dimension, world = scenario.dimension, scenario.world
+    for key in (entry.key for entry in declarations() if entry.type == "per_axis"):
+        value = operator.attrgetter(key)(scenario)
+        if isinstance(value, tuple) and len(value) != dimension:
+            raise ParameterError(
+                key,
+                f"is a list of {len(value)}, but the world has {dimension} axes. "
+                "Give one number without brackets, or one for each axis.",
+            )
+    matrix = scenario.dynamics.matrix
+    if matrix is not None and len(matrix) != dimension**2:
+        raise ParameterError(
+            "dynamics.matrix",
+            f"has {len(matrix)} numbers, but {dimension} axes need {dimension**2}, row by row.",
+        )
+    start = scenario.simulator.start
+    if start is None:
+        return
+    if len(start) != dimension:
+        raise ParameterError(
+            "simulator.start", f"has {len(start)} numbers, but the world has {dimension} axes."
+        )
+    if world.lower and world.upper and np.any(np.clip(start, world.lower, world.upper) != start):
+        raise ParameterError(
+            "simulator.start",
+            f"{list(start)} is outside the world, which runs from {list(world.lower)} "
+            f"to {list(world.upper)}.",
+        )
+
+
+def _check_regions(scenario: Scenario) -> None:
+    if (count := len(scenario.region_names)) > MAX_REGIONS:
+        raise ParameterError("regions", f"has {count} names, and the limit is {MAX_REGIONS}.")
+    for name, numbers in scenario.regions.items():
+        _check_boxes(f"regions.{name}", numbers, scenario.dimension)
+    for name, numbers in scenario.polygons.items():
+        _check_polygon(f"polygons.{name}", numbers, scenario.dimension)
+
+
+def _check_boxes(key: str, numbers: tuple[float, ...], dimension: int) -> None:
+    if len(numbers) % (2 * dimension):
+        raise ParameterError(
+            key,
+            f"has {len(numbers)} numbers, but each box needs {2 * dimension}: "
+            "its lower corner, then its upper corner.",
+        )
+    boxes = np.reshape(numbers, (-1, 2, dimension))
+    if len(boxes) > MAX_BOXES:
+        raise ParameterError(key, f"has {len(boxes)} boxes, and the limit is {MAX_BOXES}.")
+    for lower, upper in boxes:
+        if np.any(upper - lower < MIN_LENGTH):
+            raise ParameterError(
+                key,
+                f"has an inverted or flat box: its upper corner {upper.tolist()} must be above "
+                f"its lower corner {lower.tolist()} on every axis.",
+            )
+
+
+def _check_polygon(key: str, numbers: tuple[float, ...], dimension: int) -> None:
+    if dimension != 2:
+        raise ParameterError(key, f"needs a world with 2 axes, not {dimension}. Use boxes.")
+    if len(numbers) % 2 or len(numbers) < 6:
+        raise ParameterError(
+            key, f"has {len(numbers)} numbers, but needs an x and a y for three or more corners."
+        )
+    polygon = shapely.Polygon(np.reshape(numbers, (-1, 2)))
+    if not polygon.is_valid or polygon.area < MIN_LENGTH**2:
+        reason = "it has no area" if polygon.is_valid else shapely.is_valid_reason(polygon).lower()
+        raise ParameterError(
+            key, f"is not a simple polygon ({reason}). List the corners in order around it."
+        )
+
+
+def _check_guarantee(scenario: Scenario) -> None:
+    drift = scenario.drift
+    if drift.beta is not None and drift.confidence is not None:
+        raise ParameterError(
+            "drift.beta", "and drift.confidence both set the width of the bounds. Keep one."
+        )
+    if drift.beta is not None and drift.rkhs_norm is not None:
+        raise ParameterError(
+            "drift.rkhs_norm",
+            "has no effect with a fixed drift.beta. Set drift.confidence in place of drift.beta.",
+        )
+    if drift.paper_beta and drift.rkhs_norm is None:
+        raise ParameterError("drift.paper_beta", "needs drift.rkhs_norm, which its formula uses.")
+    unbounded = scenario.noise.distribution == "gaussian"
+    if unbounded and scenario.exploration.risk > 0 and scenario.task.probability == 1:
+        raise ParameterError(
+            "task.probability",
+            "must be below 1 with gaussian noise, under which no move is perfectly safe. "
+            "Set it to 0.95, for example.",
+        )
