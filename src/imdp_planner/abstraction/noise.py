@@ -1,6 +1,7 @@
 """The noise ν on one axis: zero mean, symmetric and unimodal."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -58,3 +59,8 @@ def _axis_noise(name: str, std: float, bound: float) -> Noise:
     # However it is cut, a Gaussian is no wider than the uniform distribution on the same range.
     scale = min(std, bound / math.sqrt(3))
     return Noise(stats.truncnorm(-bound / std, bound / std, scale=std), scale, bound)
+
+
+def noise_spread(noises: Sequence[Noise], tail: float) -> Floats:
+    """A box that the noise leaves with probability at most ``tail``: its half-widths (m)."""
+    return np.array([noise.radius(tail / len(noises)) for noise in noises])

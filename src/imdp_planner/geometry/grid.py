@@ -1,6 +1,7 @@
 """A box-shaped world cut into equal cubic cells."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -43,14 +44,25 @@ class Grid:
         """Shape (size, dimension), in metres."""
         return np.array(self.lower) + self.cell_size * (self.indices + 0.5)
 
-    def contains(self, point: ArrayLike) -> bool:
-        """Whether the point lies in the world or on its boundary."""
-        at = np.asarray(point)
-        above = at >= np.array(self.lower) - LENGTH_TOLERANCE
-        return bool(np.all(above & (at <= self.upper + LENGTH_TOLERANCE)))
+    def clearance(self, point: ArrayLike) -> float:
+        """How far the point lies inside the world (m); negative outside."""
+        return min(
+            min(x - low, low + self.cell_size * size - x)
+            for x, low, size in zip(np.asarray(point).tolist(), self.lower, self.shape, strict=True)
+        )
+
+    def contains(self, points: ArrayLike) -> bool:
+        """Whether the point, or every row of points, lies in the world or on its boundary."""
+        return all(self.clearance(point) >= -LENGTH_TOLERANCE for point in np.atleast_2d(points))
 
     def cell_of(self, point: ArrayLike) -> int:
         """The cell that holds the point; for a point outside the world, the nearest cell."""
-        index = np.floor((np.asarray(point) - self.lower) / self.cell_size)
-        index = np.clip(index, 0, np.array(self.shape) - 1).astype(np.int64)
-        return int(np.ravel_multi_index(tuple(index), self.shape))
+        cell = 0
+        for x, low, size in zip(np.asarray(point).tolist(), self.lower, self.shape, strict=True):
+            cell = cell * size + int(min(max((x - low) / self.cell_size, 0), size - 1))
+        return cell
+
+
+def format_point(point: Iterable[float]) -> str:
+    """A position or a displacement, for a message."""
+    return "(" + ", ".join(f"{round(float(value), 3) + 0:g}" for value in point) + ")"

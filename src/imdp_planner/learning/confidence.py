@@ -9,6 +9,7 @@ from scipy.special import ndtri
 
 from imdp_planner.arrays import Floats
 from imdp_planner.learning.drift_model import DriftModel
+from imdp_planner.learning.model_check import Caution
 from imdp_planner.scenario.parameters import DriftParameters
 
 DEFAULT_CONFIDENCE = 0.99
@@ -21,10 +22,12 @@ class BetaRule:
     Attributes:
         drift: Those parameters.
         max_steps: The most moves that a run may make.
+        share: The part of 1 - confidence that each move uses up.
     """
 
     drift: DriftParameters
     max_steps: int
+    share: float
 
     @property
     def confidence(self) -> float:
@@ -42,11 +45,13 @@ class BetaRule:
             return drift.beta
         if drift.rkhs_norm is None:
             # Given the past, g(x[k]) is Gaussian; a union bound covers all steps and axes.
-            return -float(ndtri(failure / (2 * axes * self.max_steps)))
+            return -float(ndtri(failure * self.share / (2 * axes)))
         if drift.paper_beta:
             noise = max(group.noise for group in model.groups)
             spread = math.sqrt(model.information + 2 + 2 * math.log(1 / failure))
-            return noise / math.sqrt(1 + 2 / max(model.count, 1)) * (drift.rkhs_norm + noise * spread)
+            return (
+                noise / math.sqrt(1 + 2 / max(model.count, 1)) * (drift.rkhs_norm + noise * spread)
+            )
         # The self-normalised martingale bound holds at all points and times, for each GP.
         processes = axes * model.tile_count
         return drift.rkhs_norm + math.sqrt(model.information + 2 * math.log(processes / failure))
@@ -84,6 +89,7 @@ class DriftBounds:
     beta: float
     limit: Floats
     margin: float
+    caution: Caution
 
     @cached_property
     def cell_errors(self) -> Floats:

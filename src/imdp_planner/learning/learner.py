@@ -9,7 +9,7 @@ from enum import Enum, auto
 import numpy as np
 
 from imdp_planner.arrays import Floats
-from imdp_planner.geometry.grid import LENGTH_TOLERANCE, Grid
+from imdp_planner.geometry.grid import LENGTH_TOLERANCE, Grid, format_point
 from imdp_planner.learning.confidence import BetaRule, DriftBounds
 from imdp_planner.learning.drift_model import DriftModel
 from imdp_planner.learning.kernels import Kernel
@@ -65,6 +65,10 @@ class Learner:
     def __len__(self) -> int:
         return len(self._rows) // (2 * self._grid.dimension)
 
+    @property
+    def beta(self) -> float:
+        return self.rule.beta(self._model) * self.caution.beta
+
     def samples(self, start: int = 0) -> Samples:
         dimension = self._grid.dimension
         rows = np.array(self._rows[2 * dimension * start :]).reshape(-1, 2, dimension)
@@ -85,8 +89,9 @@ class Learner:
     def bounds(self) -> DriftBounds:
         """The bounds given every sample so far."""
         self._model = self._model.learn(self.samples(self._model.count))
-        beta = self.rule.beta(self._model) * self.caution.beta
-        return DriftBounds(self._model, beta, self._limit, self.rule.drift.margin)
+        return DriftBounds(
+            self._model, self.beta, self._limit, self.rule.drift.margin, self.caution
+        )
 
     def observe(self, position: Floats, drift: Floats, estimate: Floats, error: Floats) -> Verdict:
         """Check and keep the sample of a step that relied on ``estimate`` ± ``error``."""
@@ -101,10 +106,10 @@ class Learner:
         if not (broken or surprised):
             return Verdict.CONSISTENT
         self.complaint = (
-            f"the step from {_point(position)} missed its target by {_point(drift - estimate)} m, "
-            f"where the bounds allowed {_point(self.tolerated(error))} m"
+            f"the step from {format_point(position)} missed its target by {format_point(drift - estimate)} m, "
+            f"where the bounds allowed {format_point(self.tolerated(error))} m"
             if broken
-            else f"the steps near {_point(position)} miss their targets by more than predicted"
+            else f"the steps near {format_point(position)} miss their targets by more than predicted"
         )
         return self._widen(position, drift)
 
@@ -121,8 +126,8 @@ class Learner:
             return False
         setting = "drift.bound" if known else "drift.std"
         self.complaint = (
-            f"the step from {_point(position)} drifted by {_point(drift)} m, where {setting}, the "
-            f"noise and drift.margin together allow {_point(allowed)} m"
+            f"the step from {format_point(position)} drifted by {format_point(drift)} m, where {setting}, the "
+            f"noise and drift.margin together allow {format_point(allowed)} m"
         )
         return True
 
@@ -143,7 +148,3 @@ class Learner:
         del self._rows[-2 * self._grid.dimension :]
         self.adopt(before)
         return Verdict.MISMATCH
-
-
-def _point(values: Floats) -> str:
-    return "(" + ", ".join(f"{value:.3g}" for value in values) + ")"

@@ -68,7 +68,10 @@ class Tiling:
     def origin(self, tile: Tile) -> Floats:
         size = self.grid.cell_size
         return np.array(
-            [low + size * c * t for low, c, t in zip(self.grid.lower, self.cells, tile, strict=True)]
+            [
+                low + size * c * t
+                for low, c, t in zip(self.grid.lower, self.cells, tile, strict=True)
+            ]
         )
 
     def hears(self, tile: Tile, points: Floats) -> Bools:

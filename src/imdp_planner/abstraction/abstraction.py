@@ -1,0 +1,176 @@
+"""Everything about a task in a world that stays the same while the robot learns."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from imdp_planner.abstraction.clearance import Clearance, make_clearance
+from imdp_planner.abstraction.expectation import make_landings
+from imdp_planner.abstraction.explicit import MAX_TRANSITIONS, assemble, landing_intervals
+from imdp_planner.abstraction.intervals import AxisIntervals, axis_intervals, total_uncertainty
+from imdp_planner.abstraction.levels import Levels, landing_radii, make_levels
+from imdp_planner.abstraction.noise import Noise, noise_spread
+from imdp_planner.abstraction.product import build_product, make_moves
+from imdp_planner.abstraction.task import TaskAutomaton
+from imdp_planner.arrays import Bools, Floats, Ints
+from imdp_planner.errors import InputError
+from imdp_planner.geometry.neighbourhood import Neighbourhood
+from imdp_planner.geometry.world import World
+from imdp_planner.scenario.parameters import Scenario
+from imdp_planner.solver.model import IntervalMDP
+
+MAX_STATES = 4_000_000
+MAX_CHOICES = 300_000_000
+MAX_WINDOW = 15_000
+"""The cells that one move may reach: its reach, plus the noise and the drift's error, each way."""
+_MAX_WINDOW_BITS = 3e9  # for all cells together
+
+
+class Abstraction:
+    """The moves, their intervals for each level of uncertainty, and the product with a task.
+
+    Args:
+        scenario: Gives the reach, the margin and the strategy.
+        world: The labelled grid.
+        task: The automaton.
+        noises: The noise on each axis.
+        most: The largest error bound γ to provide for on each axis (m).
+        tails: The probabilities with which exploration lets the noise leave a landing box.
+
+    Attributes:
+        spread: How far the noise reaches on each axis (m); a Gaussian is cut here.
+        kept: The probability that it stays within that.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        world: World,
+        task: TaskAutomaton,
+        noises: Sequence[Noise],
+        most: Floats,
+        tails: Sequence[float],
+    ) -> None:
+        self.world, self.task, self.noises, self.most = world, task, noises, most
+        grid, margin = world.grid, scenario.drift.margin
+        tail = 0.0 if all(math.isfinite(n.bound) for n in noises) else _neglected_tail(scenario)
+        self.spread, self.kept = noise_spread(noises, tail), 1 - tail
+        reach = min(int(scenario.reach / grid.cell_size + 1e-6), sum(grid.shape))
+        widest = _widest_window(grid.size, grid.dimension)
+        _check_window(
+            reach + int(landing_radii(margin + self.spread, grid.cell_size).max()), widest
+        )
+        self.moves = make_moves(grid.dimension, reach, scenario.exploration.strategy != "cycle")
+        _check_size(task.stages, grid.size, len(self.moves))
+
+        step = min(noise.scale for noise in noises) / 4
+        spreads = [self.spread_for(tail) for tail in tails]
+        levels = make_levels(margin, most, step, grid.cell_size, spreads)
+        fits = reach + levels.radii(self.spread).max(axis=1) <= widest
+        self.levels = Levels(levels.errors[fits], grid.cell_size)
+        self.around = Neighbourhood(grid, reach + int(self.levels.radii(self.spread).max()))
+        self.product = build_product(task, self.around, world.walls, self.moves)
+        self.landings = make_landings(self.around, noises, self.spread, self.kept, self.levels)
+        self._clearances: dict[float, Clearance] = {}
+
+    def spread_for(self, tail: float) -> Floats:
+        """The noise's reach on each axis (m), but for a total probability of ``tail``."""
+        return np.minimum(noise_spread(self.noises, tail), self.spread)
+
+    def clearance(self, tail: float) -> Clearance:
+        """The landing boxes that the noise leaves with probability ``tail``."""
+        if tail not in self._clearances:
+            spread = self.spread_for(tail)
+            self._clearances[tail] = make_clearance(self.product, self.around, self.levels, spread)
+        return self._clearances[tail]
+
+    def total_uncertainty(self, levels: Ints) -> float:
+        """The paper's measure: the widths of all transition intervals, summed."""
+        cells, targets = self._grid_moves
+        capped = np.minimum(levels, self.levels.count - 1)
+        return total_uncertainty(self._factors, capped[cells], targets)
+
+    def transitions(self, levels: Ints) -> int:
+        """A bound on the size of the explicit model of one stage."""
+        sizes = np.append(np.diff(self.landings.starts), 0)
+        return int(sizes[levels].sum()) * len(self.moves)
+
+    def grid_model(self, levels: Ints) -> IntervalMDP:
+        """Theorem 1's model over the cells, with one more state for a failed step."""
+        if self.transitions(levels) > MAX_TRANSITIONS:
+            raise InputError(
+                f"The abstraction has up to {self.transitions(levels):,} transitions; at most "
+                f"{MAX_TRANSITIONS:,} can be written out. Raise world.cell_size, or lower "
+                "exploration.subdivide, exploration.reach or drift.bound."
+            )
+        world, around = self.world, self.around
+        cells, targets = self._grid_moves
+        usable = levels[cells] < self.levels.count
+        cells, targets = cells[usable], targets[usable]
+        rows, offsets, *bounds = landing_intervals(self._factors, levels[cells], targets)
+        ends = around.slot_shifts(targets[rows] + offsets + around.radius)
+        free = around.inside[ends] & ~world.forbidden[around.nearest[ends]]
+        successors = np.where(free, around.nearest[ends], world.grid.size)
+        model = assemble(world.grid.size + 1, cells, rows, successors, tuple(bounds), self.kept)
+        labels = {name: np.append(inside, False) for name, inside in world.inside.items()}
+        for name, touches in world.touches.items():
+            if not np.array_equal(touches, world.inside[name]):
+                labels[f"{name}_touched"] = np.append(touches, False)
+        return replace(model, labels=labels)
+
+    def product_model(self, levels: Ints, allowed: Bools) -> IntervalMDP:
+        """The product with the moves ``allowed`` (states by moves); a hidden landing fails."""
+        product, around = self.product, self.around
+        states, moves = np.nonzero(allowed)
+        stages, cells = np.divmod(states, product.cells)
+        targets = self.world.grid.indices[cells] + self.moves[moves]
+        rows, offsets, *bounds = landing_intervals(self._factors, levels[cells], targets)
+        stages, cells, offsets = stages[rows], cells[rows], offsets + self.moves[moves[rows]]
+        panes = around.panes(offsets)
+        hidden = product.hidden[product.sight[stages], cells, panes >> 3] >> (panes & 7) & 1
+        ends = product.arrive[stages, product.home[cells] + around.slot_shifts(offsets)]
+        successors = np.where(hidden, product.failure, ends)
+        return assemble(product.failure + 1, states, rows, successors, tuple(bounds), self.kept)
+
+    @cached_property
+    def _factors(self) -> list[AxisIntervals]:
+        world = self.world
+        return axis_intervals(world.grid, world.walls, self.noises, self.spread, self.levels)
+
+    @cached_property
+    def _grid_moves(self) -> tuple[Ints, Ints]:
+        """Each move that stays in the world: its cell, and its target's index on each axis."""
+        aims = self.product.cell_at[self.product.home[:, None] + self.product.move_slots]
+        cells, moves = np.nonzero((aims >= 0) & ~self.world.forbidden[:, None])
+        return cells, self.world.grid.indices[aims[cells, moves]]
+
+
+def _neglected_tail(scenario: Scenario) -> float:
+    """Small enough for a whole run's tails to cost little of the risk or of the probability."""
+    budgets = [b for b in (scenario.exploration.risk, 1 - scenario.task.probability) if b > 0]
+    return max(min(budgets, default=1e-3) / (10 * scenario.max_steps), 1e-14)
+
+
+def _widest_window(cells: int, dimension: int) -> int:
+    panes = min(MAX_WINDOW, _MAX_WINDOW_BITS / cells)
+    return min(int((panes ** (1 / dimension) - 1) / 2), 200)
+
+
+def _check_window(radius: int, widest: int) -> None:
+    if radius > widest:
+        raise InputError(
+            f"A move may end {radius} cells from its start; on this grid the limit is {widest}. "
+            "Raise world.cell_size, or lower exploration.subdivide or exploration.reach."
+        )
+
+
+def _check_size(stages: int, cells: int, moves: int) -> None:
+    if stages * cells > MAX_STATES or stages * cells * moves > MAX_CHOICES:
+        raise InputError(
+            f"{cells:,} cells, {stages} stages of the task and {moves} moves are too many: the "
+            f"limits are {MAX_STATES:,} for cells times stages, and {MAX_CHOICES:,} times moves. "
+            "Raise world.cell_size, lower exploration.subdivide, or split the task."
+        )

@@ -1,0 +1,268 @@
+"""Run records: JSON lines that are only ever appended to, so that a crash tears at most the last."""
+
+import contextlib
+import fcntl
+import json
+import logging
+import math
+import os
+import time
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field, TypeAdapter, ValidationError
+
+from imdp_planner.errors import InputError, RecordError
+from imdp_planner.formats.record_entries import (
+    FORMAT,
+    VERSION,
+    Entry,
+    Header,
+    RecordedWorld,
+    SamplesEntry,
+    StepEntry,
+    TaskEntry,
+    unpack,
+)
+from imdp_planner.geometry.grid import Grid
+from imdp_planner.learning.samples import Samples
+
+_LOGGER = logging.getLogger(__name__)
+_ENTRY: TypeAdapter[Entry] = TypeAdapter(Annotated[Entry, Field(discriminator="type")])
+_OPENING = f'{{"format":"{FORMAT}"'.encode()
+_MAX_LINE = 1 << 27  # bytes
+_MAX_CELLS = 10_000_000
+_SYNC_SECONDS = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class RunRecord:
+    """A record as it was read.
+
+    Attributes:
+        path: The file.
+        world: The world that it was made in.
+        entries: The lines after the header, in order.
+        length: The bytes that they and the header take; a torn line lies beyond.
+    """
+
+    path: Path
+    world: RecordedWorld
+    entries: list[Entry]
+    length: int
+
+    @cached_property
+    def grid(self) -> Grid:
+        return Grid(self.world.lower, self.world.cell_size, self.world.shape)
+
+    @cached_property
+    def steps(self) -> list[StepEntry]:
+        return [entry for entry in self.entries if isinstance(entry, StepEntry)]
+
+    @cached_property
+    def tasks(self) -> list[TaskEntry]:
+        return [entry for entry in self.entries if isinstance(entry, TaskEntry)]
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The last task's parameters, by dotted key."""
+        return self.tasks[-1].parameters if self.tasks else {}
+
+    @cached_property
+    def samples(self) -> Samples:
+        positions, drifts = [], []
+        for entry in self.entries:
+            if isinstance(entry, SamplesEntry):
+                positions += entry.positions
+                drifts += entry.drifts
+            elif isinstance(entry, StepEntry) and entry.measurement and entry.measurement.kept:
+                positions.append(entry.measurement.position)
+                drifts.append(entry.measurement.drift)
+        shape = (-1, self.grid.dimension)
+        return Samples(np.reshape(positions, shape), np.reshape(drifts, shape))
+
+
+def find_records(path: Path) -> list[Path]:
+    """The file, if it is a record, or the records in the folder."""
+    return [
+        file
+        for file in (sorted(path.glob("*.jsonl")) if path.is_dir() else [path])
+        if _opens_as_record(file)
+    ]
+
+
+def is_record(path: str | os.PathLike[str]) -> bool:
+    """Whether the path is a run record, or a folder that holds one."""
+    return bool(find_records(Path(path)))
+
+
+def _opens_as_record(path: Path) -> bool:
+    with contextlib.suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return FORMAT.encode() in file.read(64)
+    return False
+
+
+def read_record(path: str | os.PathLike[str]) -> RunRecord:
+    """Read a record, or the only one in a folder. A torn last line is dropped with a warning."""
+    found = find_records(Path(path))
+    if len(found) != 1:
+        problem = f"holds {len(found)} run records" if found else "is not a run record"
+        problem = problem if Path(path).exists() else "does not exist"
+        raise InputError(f"{path} {problem}. Name one .jsonl file that the planner has written.")
+    entries: list[Entry] = []
+    with found[0].open("rb") as file:
+        world = _read_header(found[0], file.readline(_MAX_LINE))
+        length = file.tell()
+        for number, line in enumerate(iter(lambda: file.readline(_MAX_LINE), b""), start=2):
+            try:
+                entries.append(_read_entry(line, len(world.lower)))
+            except ValueError as error:
+                if file.read(64).strip():
+                    raise _damaged(found[0], number, error) from None
+                if line.strip():
+                    _LOGGER.warning("%s: dropped the torn last entry, line %d.", found[0], number)
+                break
+            length = file.tell()
+    return RunRecord(found[0], world, entries, length)
+
+
+def _read_header(path: Path, line: bytes) -> RecordedWorld:
+    try:
+        fields = json.loads(line)
+        version = fields.get("version") if isinstance(fields, dict) else None
+        if isinstance(version, int) and version > VERSION:
+            raise InputError(
+                f"{path} is a run record of version {version}, but this release reads up to "
+                f"version {VERSION}. Upgrade imdp_planner."
+            )
+        world = Header.model_validate(fields).world
+        if len(world.shape) != len(world.lower) or math.prod(world.shape) > _MAX_CELLS:
+            raise ValueError("the grid's shape is impossible")
+        unpack(world.forbidden, np.bool_, math.prod(world.shape))
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise _damaged(path, 1, error) from None
+    return world
+
+
+def _read_entry(line: bytes, dimension: int) -> Entry:
+    if not line.endswith(b"\n"):
+        raise ValueError("the line is cut short")
+    entry, points = _ENTRY.validate_json(line), []
+    if isinstance(entry, SamplesEntry):
+        points = [p for pair in zip(entry.positions, entry.drifts, strict=True) for p in pair]
+    elif isinstance(entry, StepEntry):
+        points = [entry.position, *entry.blocking_cells]
+        if taken := entry.measurement:
+            points += [taken.position, taken.drift, taken.residual, taken.allowed]
+    if any(len(point) != dimension for point in points):
+        raise ValueError(f"a point does not have {dimension} coordinates")
+    return entry
+
+
+def _damaged(path: Path, line: int, error: Exception) -> InputError:
+    cause = error.errors()[0]["msg"] if isinstance(error, ValidationError) else error
+    return InputError(
+        f"{path}, line {line}: the run record is damaged ({cause}). It has not been changed. "
+        "Restore it, keep a copy of the lines before that one, or record to a new file."
+    )
+
+
+class RecordWriter:
+    """Appends to a record, which it creates or resumes. Only one writer can hold a file.
+
+    Attributes:
+        earlier: What the file held already, or None if it is new.
+
+    Raises:
+        InputError: If the file is something else, is in use, or is of another world.
+    """
+
+    def __init__(self, path: Path, world: RecordedWorld) -> None:
+        self.path = path
+        self._backlog = b""
+        self._synced = time.monotonic()
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            self._file = path.open("a+b", buffering=0)
+        except OSError as error:
+            raise self._unwritable(error) from None
+        try:
+            self.earlier = self._resume(world)
+        except BaseException:
+            self._file.close()
+            raise
+
+    def append(self, *entries: Header | Entry) -> None:
+        """Write the entries, after any that an earlier call could not.
+
+        Raises:
+            RecordError: If they cannot be written. The file is then as it was before.
+        """
+        self._backlog += b"".join(entry.model_dump_json().encode() + b"\n" for entry in entries)
+        try:
+            written = 0
+            while written < len(self._backlog):
+                written += self._file.write(self._backlog[written:])
+            # What is written survives the process. Against a power cut it must be synced too,
+            # which a real robot's pace allows at every step.
+            if time.monotonic() - self._synced > _SYNC_SECONDS:
+                os.fsync(self._file.fileno())
+                self._synced = time.monotonic()
+        except OSError as error:
+            with contextlib.suppress(OSError):
+                self._file.truncate(self._length)
+            raise self._unwritable(error) from None
+        self._length += len(self._backlog)
+        self._backlog = b""
+
+    def close(self) -> None:
+        if not self._file.closed:
+            with contextlib.suppress(OSError):
+                os.fsync(self._file.fileno())
+            self._file.close()
+
+    def _resume(self, world: RecordedWorld) -> RunRecord | None:
+        try:
+            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(
+                f"Another planner is writing {self.path}. Stop it, or record to another file."
+            ) from None
+        self._file.seek(0)
+        opening = self._file.read(min(os.fstat(self._file.fileno()).st_size, _MAX_LINE))
+        unborn = b"\n" not in opening and _OPENING.startswith(opening[: len(_OPENING)])
+        earlier = None if unborn else read_record(self.path)
+        if earlier is not None:
+            _check_same_world(earlier, world)
+        self._length = 0 if earlier is None else earlier.length
+        if opening:
+            self._file.truncate(self._length)
+        if earlier is None:
+            self.append(Header(world=world))
+        return earlier
+
+    def _unwritable(self, error: OSError) -> RecordError:
+        return RecordError(
+            f"The run record {self.path} cannot be written: {error.strerror or error}. Free some "
+            "disk space, or record to another place."
+        )
+
+
+def _check_same_world(record: RunRecord, world: RecordedWorld) -> None:
+    def comparable(each: RecordedWorld) -> dict[str, Any]:
+        cells = unpack(each.forbidden, np.bool_, math.prod(each.shape)).tobytes()
+        return each.model_dump() | {"forbidden": cells}
+
+    recorded, current = comparable(record.world), comparable(world)
+    if differing := [name for name in current if current[name] != recorded[name]]:
+        raise InputError(
+            f"{record.path} is the record of another world: it differs in {', '.join(differing)}. "
+            "Record to a new file. If the ground is the same, set drift.samples to the old one."
+        )

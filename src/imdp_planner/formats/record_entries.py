@@ -1,0 +1,128 @@
+"""The lines of a run record, version 1. Each is one JSON object."""
+
+import base64
+import zlib
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+from pydantic import BaseModel, ConfigDict, Field
+
+FORMAT = "imdp_planner run record"
+VERSION = 1
+
+Point = tuple[float, ...]
+
+
+def pack(array: NDArray[Any], dtype: DTypeLike) -> str:
+    """An array as text: its bytes in C order, deflated, in Base64."""
+    return base64.b64encode(zlib.compress(array.astype(dtype).tobytes())).decode()
+
+
+def unpack(text: str, dtype: DTypeLike, count: int) -> NDArray[Any]:
+    """The ``count`` values that ``pack`` made the text from. Raises ``ValueError`` otherwise."""
+    size = count * np.dtype(dtype).itemsize
+    try:
+        raw = zlib.decompressobj().decompress(base64.b64decode(text), size + 1)
+    except zlib.error as error:
+        raise ValueError(f"an array is damaged ({error})") from None
+    if len(raw) != size:
+        raise ValueError(f"an array does not hold the expected {count} values")
+    return np.frombuffer(raw, dtype)
+
+
+class _Line(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+class RecordedWorld(_Line):
+    """The fine grid and its labels. A record can only be resumed in an equal world."""
+
+    frame_id: str
+    lower: Point = Field(min_length=1, max_length=4)
+    cell_size: float = Field(gt=0)
+    shape: tuple[Annotated[int, Field(gt=0)], ...]
+    walls: bool
+    regions: dict[str, Point]
+    polygons: dict[str, Point]
+    forbidden: str  # packed, one byte a cell
+
+
+class Header(_Line):
+    """The first line."""
+
+    format: str = FORMAT
+    version: int = VERSION
+    world: RecordedWorld
+
+
+class TaskEntry(_Line):
+    """A task begins, or goes on after a restart or a change of parameters."""
+
+    type: Literal["task"] = "task"
+    fresh: bool
+    configured_formula: str  # the scenario's, which the task's may have replaced
+    parameters: dict[str, Any]
+    guarantee: str
+
+
+class SamplesEntry(_Line):
+    """Samples that the planner was given to start from."""
+
+    type: Literal["samples"] = "samples"
+    positions: list[Point]
+    drifts: list[Point]
+
+
+class Measurement(_Line):
+    """The sample of the move that has just ended."""
+
+    position: Point
+    drift: Point
+    residual: Point  # how far the move missed its target
+    allowed: Point  # how far the bounds let it
+    kept: bool  # false if it contradicts every cautious model
+
+
+class StepEntry(_Line):
+    """One position, what was learned on the way to it, and the command given there."""
+
+    type: Literal["step"] = "step"
+    position: Point
+    stage: int = Field(ge=0)
+    measurement: Measurement | None
+    commands: int = Field(ge=0)  # given so far, over all tasks
+    target: Point | None
+    displacement: Point | None
+    phase: str
+    outcome: str | None
+    reason: str
+    blocking_cells: tuple[Point, ...]
+    steps: int = Field(ge=0)
+    learning_steps: int = Field(ge=0)
+    iterations: int
+    p_lower: float
+    p_upper: float
+    certified: bool
+    expected_steps: float | None
+    beta: float
+    risk_spent: float = Field(ge=0)
+    confidence_spent: float = Field(ge=0)
+    total_uncertainty: float | None
+    caution: tuple[
+        Annotated[float, Field(gt=0)], Annotated[float, Field(ge=1)], Annotated[float, Field(ge=1)]
+    ]
+    widenings: int = Field(ge=0)
+
+
+class FrameEntry(_Line):
+    """What the planner knew of each cell at the step before this line. The arrays are packed."""
+
+    type: Literal["frame"] = "frame"
+    safe: str  # one byte a cell
+    uncertainty: str  # <f2
+    drift: str  # <f2, cells by axes
+    policy: str  # <i4
+
+
+Entry = TaskEntry | SamplesEntry | StepEntry | FrameEntry

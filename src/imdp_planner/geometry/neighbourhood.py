@@ -1,0 +1,60 @@
+"""The cells around each cell, addressed by constant shifts in a padded copy of the grid."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from imdp_planner.arrays import Bools, Ints
+from imdp_planner.geometry.grid import Grid
+
+
+def box_offsets(radii: Ints) -> Ints:
+    """Every offset up to ``radii`` cells on each axis, in C order."""
+    return np.indices(tuple(2 * radii + 1)).reshape(len(radii), -1).T - radii
+
+
+def _strides(shape: Ints) -> Ints:
+    return np.append(np.cumprod(shape[:0:-1])[::-1], 1)
+
+
+@dataclass(frozen=True)
+class Neighbourhood:
+    """A window of ``radius`` cells to each side of every cell.
+
+    A *slot* is a cell of the padded grid, and a *pane* is a cell of the window. An offset adds a
+    constant to either number, so the hot loops need no coordinates and serve any dimension.
+    """
+
+    grid: Grid
+    radius: int
+
+    @cached_property
+    def offsets(self) -> Ints:
+        """Each pane's offset from the window's centre."""
+        return box_offsets(np.full(self.grid.dimension, self.radius))
+
+    @cached_property
+    def home(self) -> Ints:
+        """Each cell's slot."""
+        return self.slot_shifts(self.grid.indices + self.radius)
+
+    @cached_property
+    def nearest(self) -> Ints:
+        """Each slot's cell, or the edge cell where a wall would stop the robot."""
+        numbers = np.arange(self.grid.size, dtype=np.int32).reshape(self.grid.shape)
+        return np.pad(numbers, self.radius, mode="edge").ravel()
+
+    @cached_property
+    def inside(self) -> Bools:
+        """Whether each slot lies in the world."""
+        return np.pad(np.ones(self.grid.shape, dtype=np.bool_), self.radius).ravel()
+
+    def slot_shifts(self, offsets: Ints) -> Ints:
+        return offsets @ _strides(np.array(self.grid.shape) + 2 * self.radius)
+
+    def pane_shifts(self, offsets: Ints) -> Ints:
+        return offsets @ _strides(np.full(self.grid.dimension, 2 * self.radius + 1))
+
+    def panes(self, offsets: Ints) -> Ints:
+        return self.pane_shifts(offsets + self.radius)

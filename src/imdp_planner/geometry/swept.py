@@ -1,0 +1,107 @@
+"""Which cells a straight move may cross.
+
+A cell is *hidden* from another if some segment from a point of the one to a point of the other
+runs through a blocking cell. A move is safe only if no cell where it may end is hidden.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from imdp_planner.arrays import Bools, Floats, Ints
+from imdp_planner.geometry.grid import LENGTH_TOLERANCE, Grid
+from imdp_planner.geometry.neighbourhood import Neighbourhood, box_offsets
+
+Bits = NDArray[np.uint8]
+
+
+def hidden_cells(around: Neighbourhood, kinds: Ints, blocking: Bools, sources: Bools) -> Bits:
+    """For each source cell, one bit for each pane of its window: whether that is hidden.
+
+    Args:
+        around: The windows.
+        kinds: A number for each slot. Slots of the source's own kind never block: to stay among
+            like cells changes nothing.
+        blocking: Whether each kind blocks.
+        sources: The cells to do this for.
+    """
+    shadows = _shadows(around.radius, around.grid.dimension)
+    hidden = np.zeros((around.grid.size, shadows.shape[1]), dtype=np.uint64)
+    shifts = around.slot_shifts(around.offsets)
+    _cast(hidden, shadows, around.home, shifts, kinds, blocking, sources)
+    bits = hidden.view(np.uint8)
+    # A move aimed past a wall may slide along it, as above, or head for where it is stopped.
+    indices, shape = around.grid.indices, np.array(around.grid.shape)
+    by_wall = ((indices < around.radius) | (indices >= shape - around.radius)).any(axis=1)
+    for cell in np.flatnonzero(by_wall & hidden.any(axis=1)):
+        stopped = np.clip(around.offsets, -indices[cell], shape - 1 - indices[cell])
+        row = np.unpackbits(bits[cell], bitorder="little")
+        row[: len(stopped)] |= row[around.panes(stopped)]
+        bits[cell] = np.packbits(row, bitorder="little")
+    return bits
+
+
+@njit(cache=True, inline="always")
+def is_hidden(row: Bits, pane: int) -> bool:
+    return (row[pane >> 3] >> (pane & 7)) & 1 == 1
+
+
+def crossed_cells(grid: Grid, start: Floats, end: Floats) -> list[int]:
+    """The cells that a segment runs through for a positive length."""
+    first, last = (start - grid.lower) / grid.cell_size, (end - grid.lower) / grid.cell_size
+    cuts = [0.0, 1.0]
+    for a, b in zip(first, last, strict=True):
+        if a != b:
+            cuts.extend((np.arange(np.ceil(min(a, b)), max(a, b)) - a) / (b - a))
+    times = np.unique(cuts)
+    long = np.diff(times) * np.linalg.norm(end - start) > LENGTH_TOLERANCE
+    return [grid.cell_of(start + t * (end - start)) for t in (times[1:] + times[:-1])[long] / 2]
+
+
+@lru_cache(maxsize=4)
+def _shadows(radius: int, dimension: int) -> NDArray[np.uint64]:
+    """For each pane, the bits of the panes that it hides from the centre."""
+    offsets = box_offsets(np.full(dimension, radius))
+    shadows = np.zeros((len(offsets), 8 * -(-len(offsets) // 64)), dtype=np.uint8)
+    _fill_shadows(shadows, np.ascontiguousarray(offsets))
+    return shadows.view(np.uint64)
+
+
+@njit(cache=True, nogil=True)
+def _fill_shadows(shadows: Bits, offsets: Ints) -> None:
+    # The segments between two cells cover the line between their centres, thickened by a cell.
+    # That meets a third cell if |t end - blocker| < 1 on every axis for some t in [0, 1]. The
+    # quotients are of small integers, so that equal fractions compare equal.
+    for blocker in range(len(offsets)):
+        for end in range(len(offsets)):
+            first, last = 0.0, 1.0
+            for axis in range(offsets.shape[1]):
+                at, to = offsets[blocker, axis], offsets[end, axis]
+                if to != 0:
+                    first = max(first, min((at - 1) / to, (at + 1) / to))
+                    last = min(last, max((at - 1) / to, (at + 1) / to))
+                elif at != 0:
+                    last = -1.0
+            if first < last:
+                shadows[blocker, end >> 3] |= 1 << (end & 7)
+
+
+@njit(cache=True, nogil=True)
+def _cast(
+    hidden: NDArray[np.uint64],
+    shadows: NDArray[np.uint64],
+    home: Ints,
+    shifts: Ints,
+    kinds: Ints,
+    blocking: Bools,
+    sources: Bools,
+) -> None:
+    for cell in np.flatnonzero(sources):
+        own = kinds[home[cell]]
+        for pane in range(len(shifts)):
+            kind = kinds[home[cell] + shifts[pane]]
+            if blocking[kind] and kind != own:
+                for word in range(shadows.shape[1]):
+                    hidden[cell, word] |= shadows[pane, word]

@@ -1,0 +1,124 @@
+"""Policies with a proven probability of completing the task."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from imdp_planner.arrays import Floats, Ints
+from imdp_planner.planning.outlook import Outlook
+from imdp_planner.planning.safe_set import SafeSet
+from imdp_planner.planning.values import (
+    Game,
+    count_steps,
+    raise_probabilities,
+    step_shortfall,
+    visited,
+)
+from imdp_planner.planning.winning import winning_set
+
+FULL_EFFORT = 1_000_000
+"""The updates of a state that one replan may spend on values."""
+_MAX_SWEEPS = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """A policy and what it guarantees from one state, while the drift's bounds hold.
+
+    Attributes:
+        probability: A lower bound on the probability of success.
+        policy: Each state's move, or -1 where the certificate does not apply.
+        expected_steps: An upper bound on the expected number of moves; may be infinite.
+    """
+
+    probability: float
+    policy: Ints
+    expected_steps: float
+
+
+def certify_surely(
+    game: Game, outlook: Outlook, safe: SafeSet, progress: float, start: int
+) -> tuple[SafeSet, Certificate | None]:
+    """The states that win with probability 1, and a short policy if ``start`` is among them."""
+    winning, policy = winning_set(*game[:4], safe, progress, start)
+    if not winning.members[start]:
+        return winning, None
+    game = game._replace(depth=winning.depth)
+    states = outlook.order[winning.members[outlook.order]]
+    values = -np.where(winning.members, outlook.distance, 0.0)
+    short = policy.copy()
+    for _ in range(_sweeps(FULL_EFFORT, len(states))):
+        if count_steps(game, states, values, short, True) < 0.1:
+            break
+    # A finite bound on its steps proves that the short policy, too, cannot circle for ever.
+    certificate = _timed(game, outlook, 1.0, short, start, values)
+    if math.isinf(certificate.expected_steps):
+        certificate = _timed(game, outlook, 1.0, policy, start, values)
+    return winning, certificate
+
+
+class LowerBounds:
+    """Each state's proven probability of success, carried over from one replan to the next.
+
+    Attributes:
+        values: The probabilities, which the policy attains.
+    """
+
+    def __init__(self, outlook: Outlook) -> None:
+        self._outlook = outlook
+        self._levels = outlook.known
+        self._turn = 0
+        self.values: Floats = np.zeros(len(outlook.live))
+        self._policy = np.full(len(outlook.live), -1, dtype=np.int32)
+
+    def improve(self, game: Game, start: int, wanted: float, effort: int) -> Certificate | None:
+        """Spend up to ``effort`` updates; return a certificate if ``wanted`` (below 1) is met."""
+        if (game.levels > self._levels).any():  # what was proven for narrower bounds is void
+            self.values[:], self._policy[:] = 0.0, -1
+        self.values[game.product.success] = 1.0
+        self._levels, order = game.levels, self._outlook.order
+        # A tenth of the slack in the probability pays for the length of the way.
+        discount = (1 - wanted) / (10 * max(10.0, 2 * self._outlook.distance[start]))
+        discount = max(discount, 1e-9)
+        for _ in range(_sweeps(effort, len(order))):
+            self._turn += 1
+            rise = raise_probabilities(game, order, self.values, self._policy, discount, self._turn)
+            if rise < 1e-3 * max(1 - wanted, 0.1):
+                break
+        if self.values[start] < wanted:
+            return None
+        values, policy = self.values.copy(), self._policy.copy()
+        states = _by_distance(self._outlook, visited(game, policy, start))
+        for _ in range(_sweeps(FULL_EFFORT, len(states))):
+            if raise_probabilities(game, states, values, policy, 0.0, -1) < 1e-6:
+                break
+        guess = -np.minimum(self._outlook.distance, len(order))
+        return _timed(game, self._outlook, float(values[start]), policy, start, guess)
+
+
+def _timed(
+    game: Game, outlook: Outlook, probability: float, policy: Ints, start: int, guess: Floats
+) -> Certificate:
+    """Bound the policy's expected steps, starting from a ``guess`` of their negatives.
+
+    If counts E fall short of 1 + (the greatest expected E after the move) by at most d < 1
+    everywhere, then E / (1 - d) does not fall short at all, and so is an upper bound.
+    """
+    states = _by_distance(outlook, visited(game, policy, start))
+    values, kept = np.zeros(len(policy)), np.full_like(policy, -1)
+    values[states], kept[states] = guess[states], policy[states]
+    for _ in range(_sweeps(FULL_EFFORT, len(states))):
+        if count_steps(game, states, values, kept, False) < 0.05:
+            break
+    shortfall = step_shortfall(game, states, values, kept) + 1e-6
+    steps = -float(values[start]) / (1 - shortfall) if shortfall < 1 else math.inf
+    return Certificate(probability, kept, steps)
+
+
+def _by_distance(outlook: Outlook, states: Ints) -> Ints:
+    return states[np.argsort(outlook.distance[states], kind="stable")]
+
+
+def _sweeps(effort: int, states: int) -> int:
+    return min(effort // max(states, 1) + (effort >= FULL_EFFORT), _MAX_SWEEPS)

@@ -1,0 +1,155 @@
+"""Why a run cannot go on: the cells that block, and the setting that would help."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from imdp_planner.abstraction.clearance import depths, move_limits
+from imdp_planner.arrays import Ints
+from imdp_planner.geometry.grid import format_point
+from imdp_planner.planning.blockers import Route
+from imdp_planner.planning.routes import travel
+from imdp_planner.planning.safe_set import safe_set
+from imdp_planner.planning.synthesis import Synthesis
+
+_MAX_CELLS = 12
+_NAMED_CELLS = 3
+_SCOPE = "This is about this grid and these controllers, not about what the robot could do."
+
+
+@dataclass(frozen=True)
+class DeadEnd:
+    """A reason in words, and the centres (m) of the cells in the way."""
+
+    reason: str
+    cells: tuple[tuple[float, ...], ...] = ()
+
+
+def infeasible(synthesis: Synthesis, state: int, wanted: float) -> DeadEnd:
+    """Explain why no amount of learning would certify the task."""
+    abstraction, outlook = synthesis.abstraction, synthesis.outlook
+    product = abstraction.product
+    if not outlook.live[state]:
+        cells = _barrier(synthesis, state)
+        where = f": the way is closed at {_list(cells)}" if cells else ""
+        return DeadEnd(
+            f"No path from here completes the task{where}. Check task.formula and the regions; "
+            "if a gap is narrower than a cell, raise exploration.subdivide or lower "
+            f"world.robot_radius. {_SCOPE}",
+            cells,
+        )
+    cells, noiseless = (), outlook.aim_with(state, 1.0)
+    if noiseless is not None:
+        route = Route(abstraction, noiseless, synthesis.plan, state, np.zeros(product.cells))
+        noisy = abstraction.clearance(1 - wanted)
+        limits = move_limits(
+            product, noisy, depths(product, noisy, outlook.live), route.states[:, None]
+        )
+        tight = limits[np.arange(len(limits)), route.moves] == 0
+        targets = [product.target(*pair) for pair in zip(route.states, route.moves, strict=True)]
+        cells = _centers(
+            synthesis, np.array(targets, int)[tight if tight.any() else slice(-1, None)]
+        )
+    return DeadEnd(
+        f"Even with the drift known exactly, the task cannot be certified with probability "
+        f"{wanted:g}: the noise and drift.margin leave too little room"
+        f"{' near ' + _list(cells) if cells else ''}. Lower task.probability, noise.bound or "
+        f"drift.margin, or raise exploration.subdivide or exploration.reach. {_SCOPE}",
+        cells,
+    )
+
+
+def no_safe_move(synthesis: Synthesis, state: int) -> DeadEnd:
+    """Explain why every move from the state may lead to a violation."""
+    abstraction, game, bounds = synthesis.abstraction, synthesis.plan.game, synthesis.plan.bounds
+    product, cell = abstraction.product, state % abstraction.product.cells
+    cells = _nearest_failing(synthesis, state)
+    where = f" at {_list(cells)}" if cells else " at the world's edge"
+    if not synthesis.tails:
+        return DeadEnd(
+            f"Gaussian noise has no limit, so any move may end in a violation{where}. Give "
+            "exploration.risk a budget such as 0.01, with task.probability below 1.",
+            cells,
+        )
+
+    def safe_at(level: int) -> bool:
+        levels = np.minimum(game.levels, np.uint8(level))
+        return bool(
+            safe_set(product, game.clearance, levels, synthesis.outlook.live).members[state]
+        )
+
+    low, high = -1, abstraction.levels.count  # safe at low, and not at high
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if safe_at(middle) else (low, middle)
+    enough = abstraction.levels.errors[max(low, 0)].max() - bounds.margin
+    advice = "Start further from it, raise exploration.reach, or lower noise.bound or drift.margin."
+    if low > 0:
+        advice = (
+            f"A known drift.bound of {np.floor(enough * 1000 + 1e-6) / 1000:g} m or less would "
+            "allow a move. So might a longer exploration.reach, a smaller drift.std, or "
+            "drift.samples from an earlier drive."
+        )
+    return DeadEnd(
+        f"No move from {_list(_centers(synthesis, np.array([cell])))} is safe: with the drift "
+        f"uncertain by {bounds.cell_errors[cell].max():.3g} m, each may lead, now or later, to a "
+        f"violation{where}. {advice}",
+        cells,
+    )
+
+
+def out_of_budget(synthesis: Synthesis, state: int, problem: str, setting: str) -> DeadEnd:
+    """Explain what was still missing when the budget that ``setting`` names ran out."""
+    abstraction, plan = synthesis.abstraction, synthesis.plan
+    if synthesis.aim is not None:
+        penalty = np.zeros(abstraction.product.cells)
+        route = Route(abstraction, synthesis.aim, plan, state, penalty)
+        if len(route.states):
+            blockers = route.blockers(route.weakest(synthesis.lower.values))
+            cells = _centers(synthesis, blockers)
+            return DeadEnd(
+                f"{problem}. The drift is still uncertain by up to "
+                f"{plan.bounds.cell_errors[blockers].max():.3g} m at {_list(cells)}, which blocks "
+                f"the best route. Raise {setting}; a known drift.bound, a larger "
+                "exploration.subdivide or a lower task.probability also save steps.",
+                cells,
+            )
+    return DeadEnd(f"{problem}. Raise {setting}, or lower task.probability.")
+
+
+def _barrier(synthesis: Synthesis, state: int) -> tuple[tuple[float, ...], ...]:
+    """The failing cells beside the part of the world within reach, nearest to a live cell first."""
+    abstraction, outlook = synthesis.abstraction, synthesis.outlook
+    product, clearance = abstraction.product, abstraction.clearance(1.0)
+    depth = depths(product, clearance, product.possible)
+    first = np.flatnonzero(move_limits(product, clearance, depth, state))
+    reached = np.append(travel(product, clearance, outlook.known, depth, state, first)[0], state)
+    stages, cells = np.divmod(reached[:, None], product.cells)
+    beside = np.abs(abstraction.moves).sum(axis=1) == 1
+    slots = product.home[cells] + product.move_slots[beside]
+    barrier = np.unique(product.cell_at[slots[product.arrive[stages, slots] == product.failure]])
+    barrier = barrier[barrier >= 0]
+    onward = outlook.live[product.arrive[stages.max(), product.home]]
+    if not onward.any():
+        return ()
+    centers = abstraction.world.grid.centers
+    gaps = np.linalg.norm(centers[barrier] - centers[onward].mean(axis=0), axis=1)
+    return _centers(synthesis, barrier[np.argsort(gaps)])
+
+
+def _nearest_failing(synthesis: Synthesis, state: int) -> tuple[tuple[float, ...], ...]:
+    product, centers = synthesis.abstraction.product, synthesis.abstraction.world.grid.centers
+    stage, cell = divmod(state, product.cells)
+    failing = np.flatnonzero(~synthesis.outlook.live[product.arrive[stage, product.home]])
+    gaps = np.linalg.norm(centers[failing] - centers[cell], axis=1)
+    return _centers(synthesis, failing[np.argsort(gaps, kind="stable")])
+
+
+def _centers(synthesis: Synthesis, cells: Ints) -> tuple[tuple[float, ...], ...]:
+    centers = synthesis.abstraction.world.grid.centers[cells[:_MAX_CELLS]]
+    return tuple(map(tuple, centers.round(9).tolist()))
+
+
+def _list(cells: tuple[tuple[float, ...], ...]) -> str:
+    points = ", ".join(format_point(cell) for cell in cells[:_NAMED_CELLS])
+    return points + (" and nearby" if len(cells) > _NAMED_CELLS else "")

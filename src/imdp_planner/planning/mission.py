@@ -1,0 +1,256 @@
+"""The paper's Algorithm 3, one step at a time: learn until the task is certified, then do it."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from imdp_planner.abstraction.noise import Noise
+from imdp_planner.abstraction.task import build_task
+from imdp_planner.arrays import Floats
+from imdp_planner.geometry.swept import is_hidden
+from imdp_planner.geometry.world import World
+from imdp_planner.learning.confidence import BetaRule, DriftBounds
+from imdp_planner.learning.learner import Learner
+from imdp_planner.planning import dead_ends
+from imdp_planner.planning.certificate import Certificate
+from imdp_planner.planning.dead_ends import DeadEnd
+from imdp_planner.planning.progress import Progress
+from imdp_planner.planning.status import Outcome, Phase
+from imdp_planner.planning.synthesis import Synthesis, build_abstraction, risk_budget
+from imdp_planner.planning.threads import single_threaded
+from imdp_planner.scenario.parameters import Scenario
+
+_MAX_RETREATS = 8  # in a row
+_HEADROOM = 1.25  # an abstraction that the bounds have outgrown is rebuilt for this much more
+
+
+class Move(NamedTuple):
+    """A target cell, and the estimate of the drift with the error bound that the move relies on."""
+
+    target: int
+    estimate: Floats
+    error: Floats
+
+
+@dataclass
+class Tally:
+    """What a task has used up, and what is proven of it."""
+
+    steps: int = 0
+    learning_steps: int = 0
+    risk_spent: float = 0.0
+    confidence_spent: float = 0.0  # as a share of 1 - drift.confidence
+    p_lower: float = 0.0
+    p_upper: float = 1.0
+
+
+class Mission:
+    """One task, from its first position to its outcome."""
+
+    def __init__(
+        self, scenario: Scenario, world: World, noises: tuple[Noise, ...], learner: Learner
+    ) -> None:
+        self.scenario = scenario
+        self.progress = Progress(world, build_task(scenario.task.formula, world))
+        self.tally = Tally()
+        self.phase = Phase.WAITING
+        self.outcome: Outcome | None = None
+        self.note = DeadEnd("")
+        self.synthesis: Synthesis | None = None
+        self.certificate: Certificate | None = None
+        self._world, self._noises, self._learner = world, noises, learner
+        self.last_stage = 0  # that the robot planned in
+        self._retreats = 0
+        self._stale = True
+        self._doubted = False
+        self.configure(scenario)
+
+    def configure(self, scenario: Scenario) -> None:
+        """Take the scenario's limits, and spread the confidence left over the moves left."""
+        self.scenario, self.synthesis, tally = scenario, None, self.tally
+        share = max(1 - tally.confidence_spent, 1e-9) / max(scenario.max_steps - tally.steps, 1)
+        self._learner.rule = BetaRule(scenario.drift, scenario.max_steps, share)
+        self.withdraw("")
+
+    def finish(self, outcome: Outcome, note: DeadEnd) -> None:
+        self.phase, self.outcome, self.note = Phase.DONE, outcome, note
+
+    def withdraw(self, reason: str, doubted: bool = False) -> None:
+        """Drop the certificate and the plan. ``doubted`` says that the model was found wrong."""
+        self.certificate, self.note, self._stale = None, DeadEnd(reason), True
+        self._doubted |= doubted
+        self.tally.p_lower = 0.0
+
+    def path_is_clear(self, position: Floats) -> bool:
+        """A quick sufficient test that no path from the last cell to the position is violating."""
+        cell = self.progress.cell
+        if self.synthesis is None or cell is None:
+            return False
+        product, around = self.synthesis.abstraction.product, self.synthesis.abstraction.around
+        grid = self._world.grid
+        offset = (grid.indices[grid.cell_of(position)] - grid.indices[cell]).tolist()
+        pane = 0
+        for along in offset:
+            pane = pane * (2 * around.radius + 1) + along + around.radius
+        row = product.hidden[product.sight[self.progress.stage], cell]
+        return max(map(abs, offset)) <= around.radius and not is_hidden(row, pane)
+
+    def decide(self, position: Floats) -> Move | None:
+        """The next move from the position that ``progress`` has just read, or None at the end."""
+        progress, tally = self.progress, self.tally
+        if progress.stage == progress.task.accepting:
+            if self.certificate is None:
+                tally.p_lower, tally.p_upper = 1 - tally.risk_spent, 1.0
+            self.finish(Outcome.SATISFIED, DeadEnd("The task is complete."))
+            return None
+        if progress.stage == progress.task.rejecting:
+            never = "No sequence of this world's cells satisfies the formula. Check task.formula "
+            never += "and the regions; a goal must cover at least one whole cell."
+            self._fail(
+                Outcome.VIOLATED if progress.problem else Outcome.INFEASIBLE,
+                DeadEnd(progress.problem or never),
+            )
+            return None
+        assert progress.cell is not None
+        self.last_stage = progress.stage
+        state = progress.stage * self._world.grid.size + progress.cell
+        if self.certificate is not None and self.certificate.policy[state] < 0:
+            self.withdraw("The robot has left the cells that the certificate covers.")
+        if self.certificate is None and self._replan_is_due(state):
+            with single_threaded():
+                self._replan(state)
+        if self.outcome is not None:
+            return None
+        assert self.synthesis is not None
+        return self._move(self.synthesis, state, position)
+
+    def _replan_is_due(self, state: int) -> bool:
+        return (
+            self._stale
+            or self.synthesis is None
+            or self.scenario.exploration.strategy != "cycle"
+            or self.tally.learning_steps % self.scenario.steps_per_iteration == 0
+            or not self.synthesis.plan.safe.members[state]
+        )
+
+    def _replan(self, state: int) -> None:
+        bounds, tally = self._learner.bounds(), self.tally
+        wanted = self.scenario.task.probability
+        synthesis, fresh = self._synthesis_for(bounds, state)
+        synthesis.replan(bounds, state)
+        self._stale = False
+        if tally.steps and not synthesis.outlook.live[state]:
+            problem = "The robot is in a place from which no path completes the task."
+            return self._fail(Outcome.VIOLATED, DeadEnd(problem))
+        if not synthesis.tails and wanted == 1:
+            return self.finish(Outcome.NO_SAFE_MOVE, dead_ends.no_safe_move(synthesis, state))
+        if fresh:
+            upper = synthesis.known_drift_upper_bound(state, wanted)
+            if upper < wanted or (wanted == 1 and not synthesis.sure):
+                tally.p_lower, tally.p_upper = 0.0, upper
+                return self.finish(
+                    Outcome.INFEASIBLE, dead_ends.infeasible(synthesis, state, wanted)
+                )
+        self.certificate = synthesis.certify(state, min(wanted + tally.risk_spent, 1.0))
+        if self.scenario.exploration.strategy == "cycle" and not synthesis.sure:
+            tally.p_upper = synthesis.outlook.upper_bound(state, synthesis.plan.game.levels)
+        lower = self.certificate.probability if self.certificate else synthesis.lower.values[state]
+        tally.p_lower = max(float(lower) - tally.risk_spent, 0.0)
+        if self.certificate is None and tally.p_upper < wanted:
+            self.finish(Outcome.INFEASIBLE, dead_ends.infeasible(synthesis, state, wanted))
+        return None
+
+    def _synthesis_for(self, bounds: DriftBounds, state: int) -> tuple[Synthesis, bool]:
+        """The synthesis, and whether it is new: because of wider bounds, or of where the robot is."""
+        old, most = self.synthesis, bounds.largest_errors
+        if old is not None and (most <= old.abstraction.most).all():
+            if old.covers(state):
+                return old, False
+            abstraction = old.abstraction
+        else:
+            if old is not None:
+                most = np.minimum(_HEADROOM * most, bounds.limit + bounds.margin)
+            task = self.progress.task
+            abstraction = build_abstraction(self.scenario, self._world, task, self._noises, most)
+        self.synthesis = Synthesis(self.scenario, abstraction, state)
+        return self.synthesis, True
+
+    def _move(self, synthesis: Synthesis, state: int, position: Floats) -> Move | None:
+        scenario, tally, plan = self.scenario, self.tally, synthesis.plan
+        if tally.steps >= scenario.max_steps:
+            problem = f"The robot has made its {tally.steps} moves"
+            return self._exhaust(synthesis, state, problem, "exploration.max_steps")
+        estimate, level = self._estimate(synthesis, position, state % plan.game.product.cells)
+        if self.certificate is not None:
+            move: int | None = int(self.certificate.policy[state])
+            self.phase, self._doubted = Phase.EXECUTING, False
+        else:
+            move = self._learn(synthesis, state, position, level)
+        if move is None:
+            return None
+        tally.steps += 1
+        tally.confidence_spent += self._learner.rule.share
+        error = synthesis.abstraction.levels.errors[level]
+        return Move(plan.game.product.target(state, move), estimate, error)
+
+    def _estimate(self, synthesis: Synthesis, position: Floats, cell: int) -> tuple[Floats, int]:
+        """ĝ at the position, and the level of error that the next move relies on.
+
+        A newer model than the plan's takes over only if its error here is within the plan's.
+        """
+        plan, levels = synthesis.plan, synthesis.abstraction.levels
+        level = int(plan.game.levels[cell])
+        cycles = self.scenario.exploration.strategy == "cycle"
+        if not cycles or self._learner.rule.bayesian:
+            with single_threaded():
+                estimate, error = self._learner.bounds().at(position)
+            own = int(levels.of_cells(error))
+            if own <= level:
+                return estimate, level if cycles or self.certificate else own
+        return plan.bounds.at(position)[0], level
+
+    def _learn(self, synthesis: Synthesis, state: int, position: Floats, level: int) -> int | None:
+        """A move without a certificate: to explore, or to get back into the safe set."""
+        tally, move = self.tally, None
+        allowed = synthesis.safe_moves(state, level)
+        if allowed.any():
+            self.phase, self._retreats, self._doubted = Phase.EXPLORING, 0, False
+            move = synthesis.explore(state, position, allowed)
+        elif tally.steps and self._retreats < _MAX_RETREATS:
+            self.phase, self._retreats = Phase.RETREATING, self._retreats + 1
+            move = synthesis.retreat(state, level)
+        if move is None:
+            note = dead_ends.no_safe_move(synthesis, state)
+            if not self._doubted:
+                return self.finish(Outcome.NO_SAFE_MOVE, note)
+            return self.finish(
+                Outcome.MODEL_MISMATCH, DeadEnd(f"{self.note.reason} {note.reason}", note.cells)
+            )
+        if tally.learning_steps >= self.scenario.max_learning_steps:
+            problem = f"The task is not certified after {tally.learning_steps} learning steps"
+            return self._exhaust(synthesis, state, problem, "exploration.max_iterations")
+        risk = synthesis.risk(state, move, level)
+        if tally.risk_spent + risk > risk_budget(self.scenario):
+            problem = f"The next move's risk of {risk:.2g} is more than is left of the budget"
+            return self._exhaust(synthesis, state, problem, "exploration.risk")
+        tally.risk_spent += risk
+        tally.learning_steps += 1
+        return move
+
+    def _exhaust(self, synthesis: Synthesis, state: int, problem: str, setting: str) -> None:
+        if self.certificate is None:
+            note = dead_ends.out_of_budget(synthesis, state, problem, setting)
+        else:
+            note = DeadEnd(f"{problem} before the certified policy ended. Raise {setting}.")
+        self.finish(Outcome.BUDGET_EXHAUSTED, note)
+
+    def _fail(self, outcome: Outcome, note: DeadEnd) -> None:
+        if self.certificate is None:
+            self.tally.p_lower = self.tally.p_upper = 0.0
+        self.finish(outcome, note)
+
+    @property
+    def expected_steps(self) -> float:
+        return math.inf if self.certificate is None else self.certificate.expected_steps

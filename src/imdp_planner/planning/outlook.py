@@ -1,0 +1,100 @@
+"""What could be certified if the drift were known: the limit of what learning can achieve."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from imdp_planner.abstraction.abstraction import Abstraction
+from imdp_planner.abstraction.clearance import Clearance
+from imdp_planner.arrays import Bools, Floats, Ints
+from imdp_planner.geometry.neighbourhood import box_offsets
+from imdp_planner.planning.safe_set import SafeSet, safe_set
+from imdp_planner.planning.winning import fewest_moves, winning_set
+from imdp_planner.solver.reachability import solve_reachability
+
+_PROGRESS = (0.01, 1e-9)
+"""The least chance of progress that a move must have; lucky draws count only if nothing else does."""
+_MAX_EXPLICIT = 3_000_000  # transitions
+
+
+@dataclass(frozen=True, eq=False)
+class Aim:
+    """The states from which the task would be won, were the drift known.
+
+    Attributes:
+        tail: The probability a step with which the noise may leave its box; 0 for a sure win.
+        clearance: Those boxes.
+        winning: The states.
+        progress: The least chance of progress that was asked of each move.
+    """
+
+    tail: float
+    clearance: Clearance
+    winning: SafeSet
+    progress: float
+
+
+class Outlook:
+    """The analyses of an abstraction that do not depend on the samples.
+
+    Attributes:
+        distance: The fewest moves from each state to success, with the luckiest noise.
+        live: Whether that is finite. The other states are the paper's failure states.
+        order: The live states, nearest to success first.
+    """
+
+    def __init__(self, abstraction: Abstraction) -> None:
+        self.abstraction = abstraction
+        around, product = abstraction.around, abstraction.product
+        misses = box_offsets(abstraction.levels.radii(abstraction.spread)[0])
+        ends = np.zeros(len(around.offsets), dtype=np.bool_)
+        for panes in product.move_panes:
+            ends[panes + around.pane_shifts(misses)] = True
+        shifts = around.slot_shifts(around.offsets[ends])
+        self.distance: Floats = fewest_moves(product, shifts, np.flatnonzero(ends))
+        self.live: Bools = np.isfinite(self.distance)
+        self.order: Ints = np.argsort(self.distance, kind="stable")[1 : self.live.sum()]
+
+    @cached_property
+    def known(self) -> Ints:
+        """Each cell's level if the drift were known."""
+        return np.zeros(self.abstraction.product.cells, dtype=np.uint8)
+
+    def aim(self, state: int, probability: float) -> Aim | None:
+        """The most reliable way to win from the state that the wanted probability could need."""
+        tails = [0.0] if self.abstraction.kept == 1 else []
+        if probability < 1:
+            tails += [(1 - probability) / 10, 1 - probability, 1.0]
+        aims = (self.aim_with(state, tail) for tail in tails)
+        return next((aim for aim in aims if aim), None)
+
+    def aim_with(self, state: int, tail: float) -> Aim | None:
+        """The win from the state in which the noise leaves its box with probability ``tail``."""
+        product, landings = self.abstraction.product, self.abstraction.landings
+        clearance = self.abstraction.clearance(tail)
+        safe = safe_set(product, clearance, self.known, self.live)
+        for progress in _PROGRESS if safe.members[state] else ():
+            winning, _ = winning_set(
+                product, landings, clearance, self.known, safe, progress, state
+            )
+            if winning.members[state]:
+                return Aim(tail, clearance, winning, progress)
+        return None
+
+    def upper_bound(self, state: int, levels: Ints, threshold: float | None = None) -> float:
+        """The best probability under a helpful nature; 1 where the model is too large to solve."""
+        abstraction, product = self.abstraction, self.abstraction.product
+        if not self.live[state]:
+            return 0.0
+        size = abstraction.task.stages * abstraction.transitions(levels)
+        if size > _MAX_EXPLICIT or levels.max() >= abstraction.levels.count:
+            return 1.0
+        on_grid = product.cell_at[product.home[:, None] + product.move_slots] >= 0
+        allowed = (
+            np.tile(on_grid, (abstraction.task.stages, 1)) & self.live[: product.success, None]
+        )
+        model = replace(abstraction.product_model(levels, allowed), initial=state)
+        success = np.arange(model.states) == product.success
+        solution = solve_reachability(model, success, nature="cooperative", threshold=threshold)
+        return float(solution.upper[state])

@@ -1,0 +1,325 @@
+"""The planner that the nodes, the command line and the tests all drive."""
+
+import os
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from imdp_planner.abstraction.dynamics import as_point, make_dynamics
+from imdp_planner.abstraction.noise import make_noise, noise_spread
+from imdp_planner.arrays import Floats
+from imdp_planner.errors import InputError
+from imdp_planner.formats.logs import read_samples
+from imdp_planner.formats.record_entries import Measurement, StepEntry
+from imdp_planner.geometry.grid import LENGTH_TOLERANCE
+from imdp_planner.geometry.world import World, build_world
+from imdp_planner.learning.confidence import BetaRule
+from imdp_planner.learning.learner import Learner, Verdict
+from imdp_planner.learning.samples import Samples
+from imdp_planner.planning.dead_ends import DeadEnd
+from imdp_planner.planning.journal import Journal
+from imdp_planner.planning.mission import Mission, Move, Tally
+from imdp_planner.planning.status import Command, Outcome, Status
+from imdp_planner.planning.synthesis import build_abstraction, risk_budget
+from imdp_planner.planning.threads import single_threaded
+from imdp_planner.planning.view import View
+from imdp_planner.scenario.loader import flatten, scenario_from_parameters
+from imdp_planner.scenario.parameters import Scenario
+from imdp_planner.solver.model import IntervalMDP
+
+ADJUSTABLE = (
+    "task.probability",
+    "exploration.max_iterations",
+    "exploration.max_steps",
+    "exploration.risk",
+)
+"""The parameters that ``Planner.reconfigure`` takes."""
+
+_OUTLIER = 1e-7  # Gaussian noise this unlikely contradicts the model
+
+
+class _Underway(NamedTuple):
+    """The move that the robot is making: from where, and where it would end with no drift."""
+
+    start: Floats
+    nominal: Floats
+    move: Move
+
+
+class Planner:
+    """Learns the drift safely until the task is certified, then carries the task out.
+
+    Call ``step`` with each measured position, from one thread at a time.
+
+    Args:
+        scenario: From ``load_scenario``.
+        world: The scenario's world, if it has been built already or its map came from elsewhere.
+        dynamics: The known f in x' = f(x) + u + g(x) + ν. Replaces ``dynamics.matrix``.
+        samples: Samples to start from. Replaces ``drift.samples``.
+        record: A file to write each step to. If it exists, the run is resumed from it.
+
+    Raises:
+        InputError: If an argument cannot be used.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        *,
+        world: World | None = None,
+        dynamics: Callable[[Floats], ArrayLike] | None = None,
+        samples: Samples | None = None,
+        record: str | os.PathLike[str] | None = None,
+    ) -> None:
+        if not isinstance(scenario, Scenario):
+            raise InputError(f"Planner needs the result of load_scenario, not {scenario!r}.")
+        self._world = world or build_world(scenario)
+        grid = self._world.grid
+        self._dynamics = make_dynamics(scenario, dynamics)
+        self._noises = make_noise(scenario.noise, grid.dimension)
+        limits = noise_spread(self._noises, _OUTLIER * (scenario.noise.distribution == "gaussian"))
+        rule = BetaRule(scenario.drift, scenario.max_steps, 1 / scenario.max_steps)
+        with single_threaded():
+            self._learner = Learner(grid, rule, [noise.scale for noise in self._noises], limits)
+        self._mission = Mission(scenario, self._world, self._noises, self._learner)
+        self._position: Floats | None = None
+        self._underway: _Underway | None = None
+        self._commands = 0
+        self._seconds = 0.0
+        if samples is None and scenario.drift.samples is not None:
+            samples = read_samples(scenario.drift.samples)
+        if samples is not None:
+            samples = samples.checked(grid.dimension)
+        self._journal = None if record is None else Journal(Path(record), scenario, self._world)
+        self._start_from(samples)
+
+    @property
+    def scenario(self) -> Scenario:
+        """The scenario in force, with the current task."""
+        return self._mission.scenario
+
+    @property
+    def world(self) -> World:
+        return self._world
+
+    @property
+    def status(self) -> Status:
+        mission, tally, learner = self._mission, self._mission.tally, self._learner
+        return Status(
+            phase=mission.phase,
+            outcome=mission.outcome,
+            steps=tally.steps,
+            learning_steps=tally.learning_steps,
+            iterations=tally.learning_steps // self.scenario.steps_per_iteration,
+            samples=len(learner),
+            p_lower=tally.p_lower,
+            p_upper=tally.p_upper,
+            certified=mission.certificate is not None or mission.outcome is Outcome.SATISFIED,
+            expected_steps=mission.expected_steps,
+            beta=learner.beta,
+            risk_spent=tally.risk_spent,
+            widenings=learner.caution.widenings,
+            guarantee=self._guarantee(),
+            reason=mission.note.reason,
+            blocking_cells=mission.note.cells,
+            replan_seconds=self._seconds,
+        )
+
+    def step(self, position: ArrayLike, *, learn: bool = True) -> Command | None:
+        """Take the measured position, learn, replan when due, and give the next move.
+
+        Args:
+            position: Where the robot is now (m).
+            learn: False if the last command was not carried out cleanly, or the robot has been
+                moved. The way here then gives no sample, and is not judged.
+
+        Returns:
+            The next command, or None once ``status.outcome`` is set.
+
+        Raises:
+            InputError: If the position is not a point, or is a start outside the world or in
+                violation of the task. Nothing has changed then.
+            RecordError: If the step cannot be recorded. The robot must stay; call again later.
+        """
+        here = as_point(position, self._world.grid.dimension, "The position")
+        mission = self._mission
+        if mission.outcome is not None:
+            return None
+        started, unmoved = time.perf_counter(), self._dynamics(here)
+        underway = self._underway if learn else None
+        self._follow(here, underway)
+        self._position, self._underway = here, None
+        measurement = underway and self._measure(underway, here)
+        move = mission.decide(here) if mission.outcome is None else None
+        command = None
+        if move is not None:
+            self._commands += 1
+            target = self._world.grid.centers[move.target].copy()
+            command = Command(self._commands, move.target, target, target - unmoved - move.estimate)
+        self._seconds = time.perf_counter() - started
+        self._write(measurement, command)
+        if move is not None and command is not None:
+            self._underway = _Underway(here, unmoved + command.displacement, move)
+        return command
+
+    def cancel(self) -> None:
+        """End the task as ``cancelled``. What has been learned is kept for the next."""
+        self._underway = None
+        if self._mission.outcome is None:
+            self._mission.finish(Outcome.CANCELLED, DeadEnd("The task was cancelled."))
+            self._write(None, None)
+
+    def set_task(self, formula: str, probability: float | None = None) -> None:
+        """Begin a new task at the next position, with everything learned so far."""
+        changes = {"task.formula": formula, "task.probability": probability}
+        scenario = self._changed(
+            {key: value for key, value in changes.items() if value is not None}
+        )
+        self._mission = Mission(scenario, self._world, self._noises, self._learner)
+        self._note_task(fresh=True)
+
+    def reconfigure(self, scenario: Scenario) -> None:
+        """Take the scenario's probability, limits and risk for the current task."""
+        given = flatten(scenario)
+        scenario = self._changed({key: given.get(key) for key in ADJUSTABLE})
+        if scenario != self.scenario:
+            self._mission.configure(scenario)
+            self._note_task(fresh=False)
+
+    def view(self) -> View:
+        """What is known of each cell of ``world.grid``."""
+        mission, grid = self._mission, self._world.grid
+        synthesis, stage = mission.synthesis, mission.last_stage
+        with single_threaded():
+            cycles = synthesis is not None and self.scenario.exploration.strategy == "cycle"
+            bounds = synthesis.plan.bounds if synthesis and cycles else self._learner.bounds()
+            drift = bounds.estimate(bounds.model.cell_means(), bounds.model.cell_deviation)
+        safe, policy = np.zeros(grid.size, dtype=np.bool_), np.full(grid.size, -1)
+        if synthesis is not None:
+            product = synthesis.abstraction.product
+            safe = synthesis.plan.safe.members[product.arrive[stage, product.home]]
+            policy = synthesis.targets(mission.certificate, stage)
+        return View(safe, bounds.cell_errors.max(axis=1), drift, policy)
+
+    def abstraction(self) -> IntervalMDP:
+        """The interval MDP of the paper's Theorem 1, from what has been learned so far.
+
+        Its states are the cells, and one more for leaving the world or entering forbidden space.
+        It starts at the robot's position, or else at ``simulator.start``.
+        """
+        start = self.scenario.simulator.start if self._position is None else self._position
+        if start is None:
+            raise InputError("The abstraction needs an initial state. Set simulator.start.")
+        bounds, task = self._learner.bounds(), self._mission.progress.task
+        if not task.stages:
+            raise InputError("The formula is decided before the first step. Check task.formula.")
+        built = build_abstraction(
+            self.scenario, self._world, task, self._noises, bounds.largest_errors
+        )
+        model = built.grid_model(built.levels.of_cells(bounds.cell_errors))
+        return replace(model, initial=self._world.grid.cell_of(start))
+
+    def close(self) -> None:
+        """Let go of the run record, if there is one."""
+        if self._journal is not None:
+            self._journal.close()
+            self._journal = None
+
+    def _follow(self, here: Floats, underway: _Underway | None) -> None:
+        """Move the automaton on to the position."""
+        mission, progress = self._mission, self._mission.progress
+        if progress.cell is None:
+            progress.begin(here)
+        elif underway is not None:
+            progress.advance(here, None if mission.path_is_clear(here) else underway.start)
+        elif self._world.grid.cell_of(here) != progress.cell or not self._world.grid.contains(here):
+            progress.advance(here, None)
+            if mission.certificate is not None:
+                mission.withdraw("The robot was moved, so the task is certified anew.")
+
+    def _measure(self, underway: _Underway, here: Floats) -> Measurement | None:
+        """Hand the step's sample to the learner, and act on what it says about the model."""
+        learner, mission, move = self._learner, self._mission, underway.move
+        gap = self._world.grid.clearance(here)
+        if self._world.walls and abs(gap) <= self.scenario.drift.margin + LENGTH_TOLERANCE:
+            return None  # a wall may have cut the step short
+        drift = here - underway.nominal
+        verdict = learner.observe(underway.start, drift, move.estimate, move.error)
+        ended = mission.progress.stage >= mission.progress.task.stages
+        if verdict is Verdict.WIDENED and not ended:
+            mission.withdraw(f"The drift's bounds were widened: {learner.complaint}.", doubted=True)
+        elif verdict is Verdict.MISMATCH and not ended:
+            mission.withdraw("")
+            advice = "Check the localisation, then raise noise.bound, drift.margin or drift.bound, "
+            advice += "or let `imdp-planner fit` propose values from a log."
+            reason = f"The samples contradict the model: {learner.complaint}. {advice}"
+            mission.finish(Outcome.MODEL_MISMATCH, DeadEnd(reason))
+        if self._journal is None:
+            return None
+        return Measurement(
+            position=underway.start.tolist(),
+            drift=drift.tolist(),
+            residual=(drift - move.estimate).tolist(),
+            allowed=learner.tolerated(move.error).tolist(),
+            kept=verdict is not Verdict.MISMATCH,
+        )
+
+    def _start_from(self, samples: Samples | None) -> None:
+        """Load the record's samples and progress, or else the given samples."""
+        resumed = self._journal.resume() if self._journal else None
+        if resumed is not None:
+            samples, self._commands = resumed.samples, resumed.commands
+            self._learner.adopt(resumed.caution)
+            if resumed.task is not None:
+                self._take_up(*resumed.task)
+        elif self._journal is not None and samples is not None:
+            self._journal.note_samples(samples)
+        if samples is not None:
+            self._learner.extend(samples)
+        self._note_task(fresh=resumed is None or resumed.task is None)
+
+    def _take_up(self, parameters: dict[str, Any], last: StepEntry) -> None:
+        scenario = self.scenario
+        if parameters.get("task.formula") != scenario.task.formula:
+            keys = ("task.formula", "task.probability")
+            scenario = self._changed({key: parameters.get(key) for key in keys})
+        mission = Mission(scenario, self._world, self._noises, self._learner)
+        if last.stage < mission.progress.task.stages:
+            mission.tally = Tally(
+                last.steps, last.learning_steps, last.risk_spent, last.confidence_spent
+            )
+            mission.progress.stage = last.stage
+            mission.progress.cell = self._world.grid.cell_of(last.position)
+            mission.configure(scenario)
+        self._mission = mission
+
+    def _changed(self, changes: dict[str, Any]) -> Scenario:
+        return scenario_from_parameters(flatten(self.scenario) | changes)
+
+    def _guarantee(self) -> str:
+        scenario = self.scenario
+        noise = "within noise.bound"
+        if scenario.noise.distribution == "gaussian":
+            noise = "Gaussian, with its neglected tails counted as failure"
+        text = f"{self._learner.rule.describe()} The noise is taken to be {noise}."
+        if (budget := risk_budget(scenario)) > 0:
+            return f"{text} Learning may spend a risk of {budget:g}, which p_lower accounts for."
+        return f"{text} Under these assumptions no learning step can violate the task."
+
+    def _note_task(self, fresh: bool) -> None:
+        if self._journal is not None:
+            self._journal.note_task(self.scenario, self._guarantee(), fresh)
+
+    def _write(self, measurement: Measurement | None, command: Command | None) -> None:
+        journal, mission, position = self._journal, self._mission, self._position
+        if journal is not None and position is not None:
+            status, caution = self.status, self._learner.caution
+            view = self.view() if journal.wants_frame(status, mission) else None
+            journal.write_step(
+                position, measurement, command, self._commands, status, mission, caution, view
+            )

@@ -1,0 +1,70 @@
+"""Follows the robot's measured positions through the task's automaton."""
+
+from imdp_planner.abstraction.task import TaskAutomaton
+from imdp_planner.arrays import Floats
+from imdp_planner.errors import InputError
+from imdp_planner.geometry.grid import format_point
+from imdp_planner.geometry.swept import crossed_cells
+from imdp_planner.geometry.world import World
+
+
+class Progress:
+    """Where the robot is, and how far it has got in the task.
+
+    Attributes:
+        stage: The automaton's state.
+        cell: The cell last read, or None before the first position.
+        problem: What violated the task, in words.
+    """
+
+    def __init__(self, world: World, task: TaskAutomaton) -> None:
+        self.world, self.task = world, task
+        self.stage = task.initial
+        self.cell: int | None = None
+        self.problem = ""
+
+    def begin(self, position: Floats) -> None:
+        """Read the first position.
+
+        Raises:
+            InputError: If the robot may not be there; nothing is changed then.
+        """
+        grid, task = self.world.grid, self.task
+        if not grid.contains(position):
+            raise InputError(
+                f"The start {format_point(position)} is outside the world, which spans "
+                f"{format_point(grid.lower)} to {format_point(grid.upper)}. Move the start, or "
+                "change world.lower and world.upper."
+            )
+        cell = grid.cell_of(position)
+        stage = task.read(self.stage, cell)
+        hopeless = self.stage == task.rejecting
+        if self.world.forbidden[cell] or (stage == task.rejecting and not hopeless):
+            raise InputError(
+                f"The start {format_point(position)} is in {self._describe(cell)}, which violates "
+                "the task at once. Move the start; if it is only near the edge of that, raise "
+                "exploration.subdivide."
+            )
+        self.stage, self.cell = stage, cell
+
+    def advance(self, position: Floats, swept_from: Floats | None) -> None:
+        """Read the position after a move, and judge the straight path to it if its start is given."""
+        grid, task = self.world.grid, self.task
+        cells = [grid.cell_of(position)]
+        if swept_from is not None:
+            own = task.letters[grid.cell_of(swept_from)]
+            path = crossed_cells(grid, swept_from, position)
+            cells = [cell for cell in path if task.letters[cell] != own] + cells
+        self.cell = cells[-1]
+        hit = [cell for cell in cells if task.read(self.stage, cell) == task.rejecting]
+        self.stage = task.read(self.stage, cells[-1])
+        if hit or not (self.world.walls or grid.contains(position)):
+            self.stage = task.rejecting
+            what = f"entered {self._describe(hit[0])}" if hit else "left the world"
+            self.problem = f"The robot {what} on its way to {format_point(position)}."
+
+    def _describe(self, cell: int) -> str:
+        if self.world.forbidden[cell]:
+            return "a cell within world.robot_radius of occupied, unknown or keepout space"
+        names = [name for name, touches in self.world.touches.items() if touches[cell]]
+        return f"a cell of {' and '.join(names) or 'no region'}"

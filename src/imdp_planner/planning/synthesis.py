@@ -1,0 +1,173 @@
+"""From the drift's bounds to a safe set, a certificate and a move. This keeps no counters."""
+
+import numpy as np
+
+from imdp_planner.abstraction.abstraction import Abstraction
+from imdp_planner.abstraction.clearance import depths, move_limits
+from imdp_planner.abstraction.expectation import least_expectation, make_scratch
+from imdp_planner.abstraction.noise import Noise
+from imdp_planner.abstraction.task import TaskAutomaton
+from imdp_planner.arrays import Bools, Floats, Ints
+from imdp_planner.geometry.world import World
+from imdp_planner.learning.confidence import DriftBounds
+from imdp_planner.planning.certificate import FULL_EFFORT, Certificate, LowerBounds, certify_surely
+from imdp_planner.planning.cycle import Cycle
+from imdp_planner.planning.goal_directed import GoalDirected
+from imdp_planner.planning.outlook import Aim, Outlook
+from imdp_planner.planning.plan import Plan, Strategy
+from imdp_planner.planning.safe_set import safe_set
+from imdp_planner.planning.values import Game
+from imdp_planner.scenario.parameters import Scenario
+
+_RISK_SHARES = (1 / 30, 1 / 5, 1.0)
+"""Of the risk budget: how likely a step may be to leave the safe set, most cautious first."""
+_IDLE_EFFORT = 500  # updates a replan that keep p_lower fresh in a small world
+_PATIENT_REPLANS = 25  # with a probability below 1, search thoroughly at least this often
+
+
+def risk_budget(scenario: Scenario) -> float:
+    """What learning may spend. At least half of 1 - ``task.probability`` is left for the task."""
+    return min(scenario.exploration.risk, (1 - scenario.task.probability) / 2)
+
+
+def build_abstraction(
+    scenario: Scenario, world: World, task: TaskAutomaton, noises: tuple[Noise, ...], most: Floats
+) -> Abstraction:
+    return Abstraction(scenario, world, task, noises, most, _tails(scenario))
+
+
+def _tails(scenario: Scenario) -> list[float]:
+    sure = [] if scenario.noise.distribution == "gaussian" else [0.0]
+    budget = risk_budget(scenario)
+    return sure + [budget * share for share in _RISK_SHARES if budget > 0]
+
+
+class Synthesis:
+    """Plans for one task on one abstraction.
+
+    Attributes:
+        aim: How the task would be won if the drift were known, or None if it would not.
+        plan: The current plan; ``replan`` makes the first.
+    """
+
+    plan: Plan
+    strategy: Strategy
+
+    def __init__(self, scenario: Scenario, abstraction: Abstraction, state: int) -> None:
+        self.abstraction = abstraction
+        self.outlook = Outlook(abstraction)
+        self.aim: Aim | None = self.outlook.aim(state, scenario.task.probability)
+        self.lower = LowerBounds(self.outlook)
+        self.tails = _tails(scenario)
+        self._cycles = scenario.exploration.strategy == "cycle"
+        self._replans = 0
+        self._uncertainty: float | None = None
+        self._limits: dict[int, Ints] = {}
+        self._values = self.lower.values
+        self._within = self.outlook.live
+        if self._cycles or self.aim is None:
+            self.strategy = Cycle(abstraction)
+        else:
+            self.strategy = GoalDirected(abstraction, self.aim)
+            self._within = self.aim.winning.members
+        self._harmless = self._within.astype(np.float64)
+
+    @property
+    def sure(self) -> bool:
+        """Whether the task could be won with probability 1."""
+        return self.aim is not None and self.aim.tail == 0
+
+    def covers(self, state: int) -> bool:
+        """Whether the aim still applies to a robot in this state."""
+        return self.aim is None or bool(self.aim.winning.members[state])
+
+    def known_drift_upper_bound(self, state: int, wanted: float) -> float:
+        """A bound on the probability if the drift were known; 1 if that would reach ``wanted``."""
+        aim, known = self.aim, self.outlook.known
+        if aim is not None:
+            product, landings = self.abstraction.product, self.abstraction.landings
+            game = Game(product, landings, aim.clearance, known, aim.winning.depth)
+            if self.sure or LowerBounds(self.outlook).improve(game, state, wanted, FULL_EFFORT):
+                return 1.0
+        return self.outlook.upper_bound(state, known)
+
+    def replan(self, bounds: DriftBounds, state: int) -> None:
+        """Rebuild the safe set, with the least risk at which the state belongs to it."""
+        product, landings = self.abstraction.product, self.abstraction.landings
+        levels = self.abstraction.levels.of_cells(bounds.cell_errors)
+        old = self.plan if self._replans else None
+        self._replans += 1
+        self._limits.clear()
+        self._uncertainty = None
+        for tail in self.tails or [0.0]:
+            clearance = self.abstraction.clearance(tail)
+            safe = safe_set(product, clearance, levels, self._within)
+            self.plan = Plan(bounds, Game(product, landings, clearance, levels, safe.depth), safe)
+            if safe.members[state]:
+                return
+        # A β that grows with the samples can shrink the safe set. The old bounds still hold.
+        if old is not None and old.safe.members[state] and old.bounds.caution == bounds.caution:
+            self.plan = old
+
+    def certify(self, state: int, wanted: float) -> Certificate | None:
+        """Brief the strategy on the plan, and look for a policy with probability ``wanted``."""
+        promising = self.strategy.prepare(self.plan, state)
+        game, self._values = self.plan.game, self.lower.values
+        if promising and self.aim is not None and self.sure:
+            sure, safe = game._replace(clearance=self.aim.clearance), self.plan.safe
+            if game.clearance is not sure.clearance:
+                safe = safe_set(game.product, sure.clearance, game.levels, self._within)
+            won, certificate = certify_surely(sure, self.outlook, safe, self.aim.progress, state)
+            if certificate is not None:
+                return certificate
+            if wanted == 1:
+                self._values = won.members.astype(np.float64)
+        if self._cycles or (wanted < 1 and (promising or self._replans % _PATIENT_REPLANS == 1)):
+            return self.lower.improve(game, state, wanted, FULL_EFFORT)
+        return self.lower.improve(game, state, wanted, _IDLE_EFFORT * (1 if wanted == 1 else 10))
+
+    def safe_moves(self, state: int, level: int) -> Bools:
+        """The moves that end in the safe set, for a robot whose own error is at ``level``."""
+        game = self.plan.game
+        if state not in self._limits:
+            self._limits[state] = move_limits(game.product, game.clearance, game.depth, state)
+        return (level < self._limits[state]) & bool(self.tails)
+
+    def explore(self, state: int, position: Floats, allowed: Bools) -> int:
+        return self.strategy.choose(state, position, allowed, self._values)
+
+    def retreat(self, state: int, level: int) -> int | None:
+        """A move that cannot violate the task and gets nearest to the safe set, if there is one."""
+        game, centers = self.plan.game, self.abstraction.world.grid.centers
+        product = game.product
+        stage = state // product.cells
+        havens = centers[self.plan.safe.members[product.arrive[stage, product.home]]]
+        depth = depths(product, game.clearance, self._within)
+        moves = np.flatnonzero(level < move_limits(product, game.clearance, depth, state))
+        if not len(moves) or not self.plan.safe.members[: product.success].any():
+            return None
+
+        def rank(move: int) -> tuple[int, float]:
+            target = product.target(state, move)
+            gaps = np.linalg.norm(havens - centers[target], axis=1)
+            return int(game.depth[stage, product.home[target]]), -gaps.min(initial=np.inf)
+
+        return int(max(moves, key=rank))
+
+    def risk(self, state: int, move: int, level: int) -> float:
+        """An upper bound on the probability that the move makes the task impossible."""
+        game = self.plan.game
+        if self.abstraction.kept == 1 and game.clearance is self.abstraction.clearance(0.0):
+            return 0.0
+        scratch = make_scratch(game.landings)
+        return 1 - least_expectation(*game[:2], self._harmless, state, move, level, scratch)
+
+    def total_uncertainty(self) -> float:
+        """The paper's measure for the current plan."""
+        if self._uncertainty is None:
+            self._uncertainty = self.abstraction.total_uncertainty(self.plan.game.levels)
+        return self._uncertainty
+
+    def targets(self, certificate: Certificate | None, stage: int) -> Ints:
+        policy = self.strategy.policy() if certificate is None else certificate.policy
+        return self.abstraction.product.targets(policy, stage)
