@@ -1,0 +1,215 @@
+"""Steps from a rosbag2: a pose topic paired with wheel odometry or velocity commands."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from imdp_planner.arrays import Floats, Ints
+from imdp_planner.errors import InputError
+from imdp_planner.formats.bag_topics import (
+    ODOMETRY,
+    POSES,
+    TWISTS,
+    Topic,
+    read_topics,
+    storage_files,
+)
+from imdp_planner.formats.steps import Steps
+from imdp_planner.formats.tracks import JUMP_DISTANCE, Drive, Track, integrate
+from imdp_planner.learning.samples import Samples
+from imdp_planner.scenario.values import LARGEST_NUMBER
+
+_WANTED_STEPS = 30  # with fewer, the default step is halved, at most twice
+_SAME_CLOCK = 2.0  # s: the most that a message's stamp lags its recording on one clock
+_NOT_THE_ROBOT = ("goal", "initialpose", "target", "setpoint", "waypoint", "dock")
+
+
+@dataclass(frozen=True)
+class BagOptions:
+    """How to cut a bag into steps. What is None is chosen from the bag.
+
+    Attributes:
+        pose_topic: Where the robot was.
+        motion_topic: Wheel odometry or velocity commands: where it meant to go.
+        step_length: The intended distance of a step (m).
+        step_duration: The time of a step (s), in place of a length.
+        longest_step: The first length to try where neither is given (m).
+        command_timeout: How long the base follows a velocity command (s).
+    """
+
+    pose_topic: str | None = None
+    motion_topic: str | None = None
+    step_length: float | None = None
+    step_duration: float | None = None
+    longest_step: float = 1.0
+    command_timeout: float = 0.5
+
+
+def is_bag(path: Path) -> bool:
+    """Whether the path is a rosbag2's folder or one of its storage files."""
+    try:
+        return path.exists() and ((path / "metadata.yaml").exists() or bool(storage_files(path)))
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+
+
+def read_bag(path: Path, options: BagOptions) -> Steps:
+    """Cut a recorded drive into steps in the pose topic's frame."""
+    pose, motion = _choose_topics(read_topics(path), options, path)
+    warnings: list[str] = []
+    drive = _pair(pose, motion, options.command_timeout, warnings)
+    cuts, length = _cut(drive, options)
+    if not len(cuts):
+        raise InputError(
+            f"By {motion.name}, the robot drives {drive.distance:.2f} m in {path}, which gives no "
+            "whole step. Record a longer drive, or give a shorter --step-length."
+        )
+    if jumps := int(drive.jumps.sum()):
+        warnings.append(
+            f"{pose.name} and {motion.name} leap apart by over {JUMP_DISTANCE:g} m, as in a "
+            f"relocalisation, {jumps} time(s). The steps across those leaps are left out."
+        )
+    if not drive.has_headings:
+        warnings.append(
+            f"{pose.name} has no orientation, so one rotation between the two frames was fitted "
+            "to the whole drive. Any slow turning of the wheel frame then looks like drift."
+        )
+    if _is_wheels(pose):
+        warnings.append(
+            f"The poses come from {pose.name}, which looks like wheel odometry and cannot see "
+            "the robot slide. This fit shows only how well the base follows its commands. "
+            "Record a localised pose too, such as /amcl_pose."
+        )
+    positions, moves, drifts = drive.steps(cuts)
+    size = f"{length:g} m" if length else f"{options.step_duration:g} s"
+    return Steps(
+        Samples(positions, drifts),
+        moves,
+        f"{pose.name} against {motion.name}, in steps of {size}",
+        frame_id=pose.frame_id or None,
+        step_length=length or float(f"{np.median(np.linalg.norm(moves, axis=1)):.2g}"),
+        warnings=tuple(warnings),
+    )
+
+
+def _is_wheels(topic: Topic) -> bool:
+    return topic.type == ODOMETRY and ("wheel" in topic.name or "odom" in topic.frame_id)
+
+
+def _pose_rank(topic: Topic) -> int:
+    """Higher is likelier to be localisation; 0 is never chosen."""
+    if topic.type not in POSES or any(word in topic.name for word in _NOT_THE_ROBOT):
+        return 0
+    if _is_wheels(topic):
+        return 1 if "wheel" in topic.name else 2
+    return 4 if topic.frame_id.endswith("map") else 3
+
+
+def _motion_rank(topic: Topic) -> int:
+    if _is_wheels(topic):
+        return 4 if "wheel" in topic.name else 3
+    if topic.type in TWISTS:
+        return 2 if topic.name.endswith("cmd_vel") else 1
+    return 0
+
+
+def _choose_topics(topics: list[Topic], options: BagOptions, path: Path) -> tuple[Topic, Topic]:
+    listing = "".join(f"\n  {t.name} ({t.type}, {t.count} messages)" for t in topics) or " none"
+
+    def choose(
+        option: str, name: str | None, types: tuple[str, ...], rank: Callable[[Topic], int]
+    ) -> Topic:
+        kinds = ", ".join(each.rpartition("/")[2] for each in types)
+        fitting = [topic for topic in free if topic.type in types and len(topic.rows) > 1]
+        if name is not None:
+            best = [topic for topic in fitting if topic.name.strip("/") == name.strip("/")]
+            problem = f"has no topic {name} with messages that {option} can use ({kinds})"
+        else:
+            top = max(map(rank, fitting), default=0)
+            best = [topic for topic in fitting if rank(topic) == top > 0]
+            problem = f"has no topic that suits {option} ({kinds})"
+        if len(best) > 1:
+            problem = f"has {' and '.join(topic.name for topic in best)}; choose one with {option}"
+        if len(best) != 1:
+            raise InputError(
+                f"{path} {problem}. A fit needs the robot's pose, and wheel odometry or cmd_vel "
+                f"on another topic. The bag's topics:{listing}"
+            )
+        return best[0]
+
+    reserved = (options.motion_topic or "").strip("/")
+    free = [topic for topic in topics if topic.name.strip("/") != reserved]
+    pose = choose("--pose-topic", options.pose_topic, POSES, _pose_rank)
+    free = [topic for topic in topics if topic is not pose]
+    return pose, choose("--motion-topic", options.motion_topic, (ODOMETRY, *TWISTS), _motion_rank)
+
+
+def _pair(pose: Topic, motion: Topic, timeout: float, warnings: list[str]) -> Drive:
+    pose_times, motion_times = _common_times(pose, motion)
+    measured = _track(*_usable(pose, pose_times, warnings))
+    times, rows = _usable(motion, motion_times, warnings)
+    if motion.type in TWISTS:
+        intended = integrate(times, rows, timeout, measured.times)
+        covered = (measured.times >= times[0]) & (measured.times <= times[-1] + timeout)
+        if pauses := np.count_nonzero((np.diff(times) > timeout) & rows[:-1].any(axis=1)):
+            warnings.append(
+                f"{motion.name} falls silent in motion {pauses} time(s). The base is taken to "
+                f"stop after {timeout:g} s; if it does not, give --command-timeout."
+            )
+    else:
+        intended = _track(times, rows)
+        covered = intended.covers(measured.times)
+    if np.count_nonzero(covered) < 2:
+        raise InputError(
+            f"{pose.name} and {motion.name} were not recorded at the same time. Record them "
+            "together, or choose others with --pose-topic and --motion-topic."
+        )
+    measured = measured.select(covered)
+    return Drive(measured, intended.at(measured.times))
+
+
+def _common_times(pose: Topic, motion: Topic) -> tuple[Floats, Floats]:
+    """Both topics' times on one clock: their stamps where possible, since those have no lag."""
+    if not np.ptp(pose.stamps):
+        return pose.received, motion.received
+    pose_lag = np.median(pose.received - pose.stamps)
+    if np.ptp(motion.stamps):
+        at_poses = np.interp(pose.received, motion.received, motion.stamps)
+        if abs(np.median(at_poses - pose.stamps)) < _SAME_CLOCK:
+            return pose.stamps, motion.stamps
+    if abs(pose_lag) < _SAME_CLOCK:
+        return pose.stamps, motion.received
+    # The stamps are simulated time, which need not pass at the recorder's rate.
+    lags = np.interp(motion.received, pose.received, pose.received - pose.stamps)
+    return pose.stamps, motion.received - lags
+
+
+def _usable(topic: Topic, times: Floats, warnings: list[str]) -> tuple[Floats, Floats]:
+    """The messages that are finite and newer than all before them."""
+    finite = np.all(np.abs(topic.rows) < LARGEST_NUMBER, axis=1)
+    times, rows = times[finite], topic.rows[finite]
+    ahead = times - np.concatenate([[-np.inf], np.maximum.accumulate(times)[:-1]])
+    if broken := np.count_nonzero(~finite) + np.count_nonzero(ahead < 0):
+        warnings.append(
+            f"{broken} of the messages on {topic.name} hold NaN or come out of order, "
+            "and are left out."
+        )
+    if np.count_nonzero(ahead > 0) < 2:
+        raise InputError(f"{topic.name} has fewer than two finite messages in order of time.")
+    return times[ahead > 0], rows[ahead > 0]
+
+
+def _track(times: Floats, rows: Floats) -> Track:
+    return Track(times, rows[:, 0] + 1j * rows[:, 1], np.unwrap(rows[:, 2]))
+
+
+def _cut(drive: Drive, options: BagOptions) -> tuple[Ints, float | None]:
+    if options.step_length or options.step_duration:
+        return drive.cut(options.step_length, options.step_duration), options.step_length
+    for divisor in (1, 2, 4):
+        length = options.longest_step / divisor
+        if len(cuts := drive.cut(length, None)) >= _WANTED_STEPS:
+            break
+    return cuts, length

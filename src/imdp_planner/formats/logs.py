@@ -1,0 +1,47 @@
+"""Steps from any kind of log: a CSV table, a run record, or a rosbag2."""
+
+import os
+from pathlib import Path
+
+from imdp_planner.errors import InputError
+from imdp_planner.formats.bags import BagOptions, is_bag, read_bag
+from imdp_planner.formats.record import is_record, read_record
+from imdp_planner.formats.step_table import Dynamics, read_step_table
+from imdp_planner.formats.steps import Steps
+from imdp_planner.learning.samples import Samples
+
+
+def read_samples(path: str | os.PathLike[str], dynamics: Dynamics | None = None) -> Samples:
+    """The samples of a CSV table or a run record, to start the planner from.
+
+    Args:
+        path: The log.
+        dynamics: The known part f of a step, which a table's drifts are measured against.
+            None is the identity.
+    """
+    if is_bag(Path(path)):
+        raise InputError(
+            f"{path} is a bag, which has no steps yet. Run 'imdp-planner fit' on it with --out, "
+            "and use the samples that this writes."
+        )
+    return read_log(path, dynamics).samples
+
+
+def read_log(
+    path: str | os.PathLike[str],
+    dynamics: Dynamics | None = None,
+    options: BagOptions | None = None,
+) -> Steps:
+    """Read a log of any kind. ``options`` apply to a bag."""
+    path = Path(path)
+    if is_bag(path):
+        return read_bag(path, options or BagOptions())
+    if is_record(path):
+        record = read_record(path)
+        return Steps(record.samples, None, "a run record", parameters=record.parameters)
+    if path.is_dir():
+        raise InputError(
+            f"{path} is a folder with no rosbag2 and no run record in it. Give a bag's folder, "
+            "an .mcap or .db3 file, a run record, or a CSV file."
+        )
+    return read_step_table(path, dynamics)
