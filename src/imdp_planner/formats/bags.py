@@ -23,6 +23,7 @@ from imdp_planner.scenario.values import LARGEST_NUMBER
 
 _WANTED_STEPS = 30  # with fewer, the default step is halved, at most twice
 _SAME_CLOCK = 2.0  # s: the most that a message's stamp lags its recording on one clock
+_USUAL_TIMEOUT = 0.5  # s, as in ros2_control
 _NOT_THE_ROBOT = ("goal", "initialpose", "target", "setpoint", "waypoint", "dock")
 
 
@@ -44,7 +45,7 @@ class BagOptions:
     step_length: float | None = None
     step_duration: float | None = None
     longest_step: float = 1.0
-    command_timeout: float = 0.5
+    command_timeout: float | None = None
 
 
 def is_bag(path: Path) -> bool:
@@ -146,18 +147,21 @@ def _choose_topics(topics: list[Topic], options: BagOptions, path: Path) -> tupl
     return pose, choose("--motion-topic", options.motion_topic, (ODOMETRY, *TWISTS), _motion_rank)
 
 
-def _pair(pose: Topic, motion: Topic, timeout: float, warnings: list[str]) -> Drive:
+def _pair(pose: Topic, motion: Topic, timeout: float | None, warnings: list[str]) -> Drive:
     pose_times, motion_times = _common_times(pose, motion)
     measured = _track(*_usable(pose, pose_times, warnings))
     times, rows = _usable(motion, motion_times, warnings)
     if motion.type in TWISTS:
-        intended = integrate(times, rows, timeout, measured.times)
-        covered = (measured.times >= times[0]) & (measured.times <= times[-1] + timeout)
-        if pauses := np.count_nonzero((np.diff(times) > timeout) & rows[:-1].any(axis=1)):
+        pauses = np.count_nonzero((np.diff(times) > _USUAL_TIMEOUT) & rows[:-1].any(axis=1))
+        if timeout is None and pauses:
+            timeout = _likelier_timeout(times, rows, measured)
+            seen = "keeps going" if timeout == np.inf else f"stops after {timeout:g} s"
             warnings.append(
-                f"{motion.name} falls silent in motion {pauses} time(s). The base is taken to "
-                f"stop after {timeout:g} s; if it does not, give --command-timeout."
+                f"{motion.name} falls silent in motion {pauses} time(s), and the poses suggest "
+                f"that the base then {seen}. If it does not, give --command-timeout."
             )
+        intended = integrate(times, rows, timeout or _USUAL_TIMEOUT, measured.times)
+        covered = (measured.times >= times[0]) & (measured.times <= times[-1] + _USUAL_TIMEOUT)
     else:
         intended = _track(times, rows)
         covered = intended.covers(measured.times)
@@ -168,6 +172,17 @@ def _pair(pose: Topic, motion: Topic, timeout: float, warnings: list[str]) -> Dr
         )
     measured = measured.select(covered)
     return Drive(measured, intended.at(measured.times))
+
+
+def _likelier_timeout(times: Floats, twists: Floats, measured: Track) -> float:
+    """Some bases stop when commands cease, and others hold the last one."""
+
+    def mismatch(timeout: float) -> float:
+        intended = integrate(times, twists, timeout, measured.times).at(measured.times)
+        gaps = np.abs(np.diff(measured.positions)) - np.abs(np.diff(intended.positions))
+        return float(np.abs(gaps[measured.times[1:] <= times[-1]]).sum())
+
+    return min((_USUAL_TIMEOUT, np.inf), key=mismatch)
 
 
 def _common_times(pose: Topic, motion: Topic) -> tuple[Floats, Floats]:

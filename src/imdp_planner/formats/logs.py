@@ -3,9 +3,13 @@
 import os
 from pathlib import Path
 
+import numpy as np
+
+from imdp_planner.arrays import Floats
 from imdp_planner.errors import InputError
 from imdp_planner.formats.bags import BagOptions, is_bag, read_bag
-from imdp_planner.formats.record import is_record, read_record
+from imdp_planner.formats.record import RunRecord, is_record, read_record
+from imdp_planner.formats.record_entries import SamplesEntry, StepEntry
 from imdp_planner.formats.step_table import Dynamics, read_step_table
 from imdp_planner.formats.steps import Steps
 from imdp_planner.learning.samples import Samples
@@ -38,10 +42,26 @@ def read_log(
         return read_bag(path, options or BagOptions())
     if is_record(path):
         record = read_record(path)
-        return Steps(record.samples, None, "a run record", parameters=record.parameters)
+        return Steps(
+            record.samples, _commanded(record), "a run record", parameters=record.parameters
+        )
     if path.is_dir():
         raise InputError(
             f"{path} is a folder with no rosbag2 and no run record in it. Give a bag's folder, "
             "an .mcap or .db3 file, a run record, or a CSV file."
         )
     return read_step_table(path, dynamics)
+
+
+def _commanded(record: RunRecord) -> Floats:
+    """The move behind each of the record's samples. Those that the run was given have none."""
+    unknown = (np.nan,) * record.grid.dimension
+    moves, last = [], unknown
+    for entry in record.entries:
+        if isinstance(entry, SamplesEntry):
+            moves += [unknown] * len(entry.positions)
+        elif isinstance(entry, StepEntry):
+            if entry.measurement and entry.measurement.kept:
+                moves.append(last)
+            last = entry.displacement or unknown
+    return np.reshape(moves, (-1, len(unknown)))

@@ -52,16 +52,24 @@ def read_step_table(path: str | os.PathLike[str], dynamics: Dynamics | None = No
         raise InputError(f"{path} has a header on line {header.line}, but no steps below it.")
     positions = table[:, 0]
     if _DRIFT in groups:
-        return Steps(Samples(positions, table[:, 1]), None, "a table of drifts")
+        return Steps(
+            Samples(positions, table[:, 1]), np.full(positions.shape, np.nan), "a table of drifts"
+        )
     moves, ends = table[:, 1], table[:, 2]
-    return Steps(Samples(positions, ends - _apply(dynamics, positions) - moves), moves, "a table")
+    try:
+        unmoved = _apply(dynamics, positions)
+    except ValueError:
+        raise InputError(
+            f"{path} has {len(axes)} axes, which the scenario's dynamics do not take."
+        ) from None
+    return Steps(Samples(positions, ends - unmoved - moves), moves, "a table")
 
 
 def format_step_table(steps: Steps, dynamics: Dynamics | None = None) -> str:
     """The text from which ``read_step_table``, given the same dynamics, reads these steps."""
     positions, drifts = steps.samples.positions, steps.samples.drifts
     parts = {_POSITION: positions, _DRIFT: drifts}
-    if steps.moves is not None:
+    if np.isfinite(steps.moves).all():
         ends = _apply(dynamics, positions) + steps.moves + drifts
         parts = {_POSITION: positions, _MOVE: steps.moves, _END: ends}
     text = io.StringIO()

@@ -14,7 +14,7 @@ class Steps:
 
     Attributes:
         samples: Where each began, and its drift.
-        moves: The intended motion u[k] (m), where the log holds it.
+        moves: The intended motion u[k] (m); NaN where the log does not hold it.
         source: What was read, in words.
         frame_id: The frame of the positions, where the log names it.
         step_length: The length that a continuous drive was cut to (m).
@@ -23,7 +23,7 @@ class Steps:
     """
 
     samples: Samples
-    moves: Floats | None
+    moves: Floats
     source: str
     frame_id: str | None = None
     step_length: float | None = None

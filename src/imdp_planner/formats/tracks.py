@@ -69,7 +69,9 @@ class Drive:
     def __init__(self, measured: Track, intended: Track) -> None:
         self._measured, self._intended = measured, intended
         seen, meant = np.abs(np.diff(measured.positions)), np.abs(np.diff(intended.positions))
-        self.jumps: Bools = np.abs(seen - meant) > np.maximum(JUMP_DISTANCE, np.minimum(seen, meant))
+        self.jumps: Bools = np.abs(seen - meant) > np.maximum(
+            JUMP_DISTANCE, np.minimum(seen, meant)
+        )
         self.has_headings = bool(measured.yaws.any() or np.ptp(intended.yaws) < _TURNED)
         self._travelled = np.concatenate([[0.0], np.cumsum(meant)])
 

@@ -15,9 +15,16 @@ from imdp_planner.scenario.declarations import LIMIT_WORDS, Declaration, declara
 from imdp_planner.scenario.parameter_file import Setting, dotted, read_settings
 from imdp_planner.scenario.parameters import FORMAT_VERSION, Scenario
 from imdp_planner.scenario.rules import ParameterError, check_scenario
-from imdp_planner.scenario.values import as_integer, shown, suggestion
+from imdp_planner.scenario.values import sentence, shown, suggestion
 
-__all__ = ["Declaration", "declarations", "flatten", "load_scenario", "scenario_from_parameters"]
+__all__ = [
+    "Declaration",
+    "apply_overrides",
+    "declarations",
+    "flatten",
+    "load_scenario",
+    "scenario_from_parameters",
+]
 
 _LOGGER = logging.getLogger(__name__)
 
@@ -45,7 +52,7 @@ def load_scenario(
             "There is no built-in world."
         )
     settings = _typed(read_settings(path))
-    _apply_overrides(settings, overrides or {})
+    _override(settings, overrides or {})
     return _build(settings, str(path))
 
 
@@ -59,6 +66,14 @@ def scenario_from_parameters(flat: Mapping[str, Any], base: Path | None = None) 
     folder = base or Path()
     given = [Setting(key, value, "", folder) for key, _, value in dotted(flat) if value is not None]
     return _build(_typed(given), "")
+
+
+def apply_overrides(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:
+    """A checked copy of the scenario with overrides, as ``load_scenario`` takes them."""
+    given = dotted(scenario.model_dump(exclude_unset=True))
+    settings = _typed(Setting(key, value, "", Path()) for key, _, value in given)
+    _override(settings, overrides)
+    return _build(settings, "")
 
 
 def flatten(scenario: Scenario) -> dict[str, Any]:
@@ -79,8 +94,7 @@ def _is_section(key: str) -> bool:
 
 
 def _error(source: str, message: str) -> InputError:
-    end = "" if message.endswith((".", "?")) else "."
-    return InputError(f"{source}: {message}{end}" if source else message + end)
+    return InputError(sentence(f"{source}: {message}" if source else message))
 
 
 def _declaration_of(setting: Setting) -> Declaration:
@@ -138,7 +152,7 @@ def _typed(given: Iterable[Setting]) -> dict[str, Setting]:
         declaration = _declaration_of(setting)
         try:
             value = declaration.convert(value, setting.base)
-            if key == "version" and as_integer(value) > FORMAT_VERSION:
+            if key == "version" and value > FORMAT_VERSION:
                 raise ValueError(
                     f"is {value}, but this release reads scenarios up to version "
                     f"{FORMAT_VERSION}. Upgrade imdp_planner"
@@ -155,7 +169,7 @@ def _typed(given: Iterable[Setting]) -> dict[str, Setting]:
     return settings
 
 
-def _apply_overrides(settings: dict[str, Setting], overrides: Mapping[str, Any]) -> None:
+def _override(settings: dict[str, Setting], overrides: Mapping[str, Any]) -> None:
     given = [Setting(key, value, "Override", Path()) for key, _, value in dotted(overrides)]
     for setting in given:
         if setting.value is None:

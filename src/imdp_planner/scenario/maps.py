@@ -126,11 +126,12 @@ def _read_description(path: str | os.PathLike[str]) -> _MapFile:
             try:
                 fields[key] = readers[key](value)
             except ValueError as error:
-                raise InputError(f"{where}: {key} {str(error).rstrip('?')}.") from None
-        elif meant := values.suggestion(key, readers.keys() - document.keys()):
-            # Nav2 ignores keys that it does not know, and other tools add their own.
-            if meant != "mode" or str(value).lower() in ("scale", "raw"):
-                raise InputError(f"{where}: unknown key '{key}'. Did you mean {meant}?")
+                raise InputError(values.sentence(f"{where}: {key} {error}")) from None
+            continue
+        # Nav2 ignores keys that it does not know, and other tools add their own.
+        meant = values.suggestion(key, readers.keys() - document.keys())
+        if meant and (meant != "mode" or str(value).lower() in ("scale", "raw")):
+            raise InputError(f"{where}: unknown key '{key}'. Did you mean {meant}?")
     if missing := [key for key in readers if key not in fields]:
         raise InputError(f"{path} lacks {', '.join(missing)}, which a Nav2 map file needs.")
     description = _MapFile(**fields)
@@ -176,7 +177,7 @@ def _read_image(path: Path) -> tuple[NDArray[np.uint8], Bools]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", Image.DecompressionBombWarning)
-            image = Image.open(content, formats=_FORMATS)
+            image: Image.Image = Image.open(content, formats=_FORMATS)
         if image.width * image.height > MAX_PIXELS:
             raise Image.DecompressionBombError
         image.load()

@@ -140,13 +140,13 @@ class Scenario(Section):
         default_factory=dict, description="A polygon's corners: x1, y1, x2, y2, ..."
     )
     task: TaskParameters
-    dynamics: DynamicsParameters = DynamicsParameters()
-    noise: NoiseParameters = NoiseParameters()
-    drift: DriftParameters = DriftParameters()
-    exploration: ExplorationParameters = ExplorationParameters()
-    simulator: SimulatorParameters = SimulatorParameters()
-    planner: PlannerNodeParameters = PlannerNodeParameters()
-    driver: DriverParameters = DriverParameters()
+    dynamics: DynamicsParameters = DynamicsParameters.model_construct()
+    noise: NoiseParameters = NoiseParameters.model_construct()
+    drift: DriftParameters = DriftParameters.model_construct()
+    exploration: ExplorationParameters = ExplorationParameters.model_construct()
+    simulator: SimulatorParameters = SimulatorParameters.model_construct()
+    planner: PlannerNodeParameters = PlannerNodeParameters.model_construct()
+    driver: DriverParameters = DriverParameters.model_construct()
 
     @property
     def dimension(self) -> int:

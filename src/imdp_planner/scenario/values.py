@@ -31,6 +31,11 @@ def shown(value: Any) -> str:
     return text if len(text) <= 60 else f"{text[:57]}..."
 
 
+def sentence(text: str) -> str:
+    """The text with a full stop, unless it has an ending already."""
+    return text if text.endswith((".", "?")) else f"{text}."
+
+
 def suggestion(word: str, known: Iterable[str]) -> str | None:
     """The known word that was probably meant."""
     by_folded = {candidate.casefold(): candidate for candidate in known}
