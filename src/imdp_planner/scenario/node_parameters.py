@@ -89,4 +89,5 @@ class DriverParameters(Section):
     odom_timeout: float = Field(0.5, gt=0, description="Stop without wheel odometry (s).")
     planner_timeout: float = Field(1.0, gt=0, description="Stop if the planner falls silent (s).")
     command_timeout: float = Field(2.0, gt=0, description="Refuse a command older than this (s).")
+    stamped_cmd_vel: bool = Field(True, description="Publish TwistStamped rather than Twist.")
     base_frame_id: str = Field("base_link", description="The frame of a stamped cmd_vel.")

@@ -9,6 +9,7 @@ import numpy as np
 from imdp_planner.arrays import Floats
 from imdp_planner.geometry.grid import Grid
 from imdp_planner.scenario.parameters import Scenario
+from imdp_planner.simulation.height_map import HeightMap
 
 Terrain = Callable[[Floats], Floats]
 """From a position (m) to the drift of a step that starts there (m)."""
@@ -39,6 +40,8 @@ def make_terrain(scenario: Scenario, grid: Grid, seed: int) -> Terrain:
     """Draw the terrain that ``simulator.terrain`` names, each axis on its own."""
     settings = scenario.simulator
     rng = np.random.default_rng([seed, 0])
+    if settings.height_map is not None:
+        return HeightMap(settings.height_map, settings, grid)
     if settings.terrain == "flat":
         return np.zeros_like
     if settings.terrain == "rough":

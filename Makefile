@@ -1,0 +1,58 @@
+# Every target sets up what it needs. With ROS 2 sourced it builds against that; otherwise it
+# takes ROS from wheels: Jazzy, or `make test DISTRO=kilted`.
+
+PYTHON ?= python3
+
+ifdef ROS_DISTRO
+NAME := system-$(ROS_DISTRO)
+VENV_OPTIONS := --system-site-packages
+# Not the whole lock: the system's NumPy is the one that its ROS was compiled against.
+PIP_OPTIONS := $(shell grep '^torch==' requirements/lock.txt)
+else
+DISTRO ?= jazzy
+NAME := $(DISTRO)
+WHEELS := requirements/ros-$(DISTRO).txt
+PIP_OPTIONS := -c requirements/lock.txt -r $(WHEELS)
+endif
+
+VENV := .venv-$(NAME)
+INSTALL := $(VENV)/bin/python -m pip install --quiet --disable-pip-version-check $(PIP_OPTIONS)
+RUN := scripts/with_ros.sh $(NAME)
+
+.PHONY: demo test lint build shell clean
+.DELETE_ON_ERROR:
+
+demo: build
+	@$(RUN) python scripts/demo.py $(ARGS)
+
+test: build $(VENV)/.dev
+	$(RUN) python -c 'import imdp_planner.msg, rclpy'
+	$(RUN) python -m pytest -n 2 --dist loadfile $(ARGS)
+
+lint: $(VENV)/.dev
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/mypy
+	if [ -f .importlinter ]; then PYTHONPATH=src $(VENV)/bin/lint-imports; fi
+
+build: $(VENV)/.runtime
+	@$(RUN) colcon --log-base log/$(NAME) build --paths . --symlink-install \
+		--build-base build/$(NAME) --install-base install/$(NAME) \
+		--cmake-args -Wno-dev -DPython3_EXECUTABLE=$(CURDIR)/$(VENV)/bin/python
+
+shell: build
+	@$(RUN) bash
+
+clean:
+	rm -rf .venv-* build install log dist
+
+$(VENV)/.runtime: requirements/runtime.txt requirements/colcon.txt requirements/lock.txt $(WHEELS)
+	@echo "Installing the dependencies into $(VENV). The first time takes a few minutes."
+	@$(PYTHON) -m venv $(VENV_OPTIONS) $(VENV)
+	@$(INSTALL) -r requirements/runtime.txt -r requirements/colcon.txt
+	@$(VENV)/bin/python scripts/repair_ros_wheels.py
+	@touch $@
+
+$(VENV)/.dev: $(VENV)/.runtime requirements/dev.txt
+	$(INSTALL) -r requirements/dev.txt -r requirements/colcon.txt
+	@touch $@

@@ -1,0 +1,19 @@
+# One move. The planner repeats it, unchanged, until a StepResult answers it.
+
+# When the command was first sent, and the world's frame.
+std_msgs/Header header
+
+# Counts the planner's commands from 1. Carry each out once.
+uint32 step
+
+# The cell aimed at, and its centre (m).
+uint32 target_region
+geometry_msgs/Point target
+
+# What to drive (m), along the world's axes, as the wheels measure it.
+# It is the way to the target less the learned drift.
+geometry_msgs/Vector3 displacement
+
+# Differs each time a planner starts, because its steps may then count from 1 again.
+# A sender that sets it also publishes PlannerStatus as a heartbeat. Others leave it 0.
+uint64 planner_id

@@ -1,0 +1,58 @@
+"""ROS time for stamps, and steady time for whatever must go on when ROS time stops."""
+
+from collections.abc import Callable
+
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+from rclpy.timer import Timer
+from rosgraph_msgs.msg import Clock as ClockMessage
+
+from imdp_planner.ros.messages import to_stamp
+from imdp_planner.scenario.node_parameters import SimulatorParameters
+
+
+def steady_timer(node: Node, period: float, callback: Callable[[], None]) -> Timer:
+    return node.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+
+class RosTime:
+    """Reads a node's clock (s), and calls ``rewound`` first if it has gone backwards."""
+
+    def __init__(self, node: Node, rewound: Callable[[], None]) -> None:
+        self._clock = node.get_clock()
+        self._rewound = rewound
+        self._latest = 0.0
+
+    def __call__(self) -> float:
+        previous, self._latest = self._latest, self._clock.now().nanoseconds / 1e9
+        if self._latest < previous:
+            self._rewound()
+        return self._latest
+
+
+class SimulatedTime:
+    """The simulator's time (s): its own, which it publishes as /clock, or else the node's.
+
+    Attributes:
+        period: The simulated time of one tick (s).
+    """
+
+    def __init__(self, node: Node, settings: SimulatorParameters) -> None:
+        self.period = 1 / settings.rate
+        self._clock = node.get_clock()
+        self._ticks = 1  # ROS takes time zero for "not set"
+        self._publisher = (
+            node.create_publisher(ClockMessage, "/clock", 1) if settings.publish_clock else None
+        )
+
+    def now(self) -> float:
+        if self._publisher is None:
+            return self._clock.now().nanoseconds / 1e9
+        return round(self._ticks * self.period, 9)
+
+    def advance(self) -> float:
+        """Begin the next tick, and return its time."""
+        self._ticks += 1
+        if self._publisher is not None:
+            self._publisher.publish(ClockMessage(clock=to_stamp(self.now())))
+        return self.now()

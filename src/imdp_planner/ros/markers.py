@@ -1,0 +1,138 @@
+"""What the planner knows, as RViz markers. Each namespace can be switched off in RViz."""
+
+import math
+from collections import deque
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+from rclpy.node import Node
+from std_msgs.msg import ColorRGBA
+from visualization_msgs.msg import Marker, MarkerArray
+
+from imdp_planner.arrays import Bools, Floats
+from imdp_planner.geometry.grid import Grid
+from imdp_planner.ros.clocks import steady_timer
+from imdp_planner.ros.messages import LATCHED, to_point
+from imdp_planner.ros.pose import Pose
+from imdp_planner.ros.task_loop import TaskLoop
+
+if TYPE_CHECKING:
+    from imdp_planner.planning.planner import Planner
+
+Color = tuple[float, float, float, float]
+
+_MAX_TILES = 10_000  # in a layer; a larger grid is drawn at every second or third cell
+_MAX_ARROWS = 1_000
+_TRAIL_SPACING = 0.05  # m
+_TRAIL_POINTS = 5_000
+_REGION_COLORS = ((0.0, 0.45, 0.7), (0.84, 0.37, 0.0), (0.8, 0.47, 0.65), (0.94, 0.89, 0.26))
+_LAYER_HEIGHT = 0.004  # m, so that the layers do not flicker through each other
+
+
+class MarkerOutput:
+    """Draws on ``markers`` when something listens and something has changed."""
+
+    def __init__(self, node: Node, loop: TaskLoop) -> None:
+        self._loop = loop
+        self._trail: deque[Floats] = deque(maxlen=_TRAIL_POINTS)
+        self._drawn: object = None
+        self._publisher = node.create_publisher(MarkerArray, "markers", LATCHED)
+        steady_timer(node, loop.scenario.planner.marker_period, self._refresh)
+        self._drawing = False
+
+    def extend_trail(self, pose: Pose) -> None:
+        if not self._trail or math.dist(self._trail[-1], pose.position) > _TRAIL_SPACING:
+            self._trail.append(pose.position)
+
+    def _refresh(self) -> None:
+        loop, trail = self._loop, list(self._trail)
+        state = (loop.status, trail and trail[-1].tolist())
+        wanted = loop.is_open and self._publisher.get_subscription_count()
+        if wanted and state != self._drawn and not self._drawing:
+            self._drawn, self._drawing = state, True
+            loop.call(lambda planner: draw(planner, trail), self._publish)
+
+    def _publish(self, markers: MarkerArray) -> None:
+        self._drawing = False
+        self._publisher.publish(markers)
+
+
+def draw(planner: "Planner", trail: list[Floats]) -> MarkerArray:
+    """The regions, forbidden space, safe set, uncertainty, learned drift, policy and trail."""
+    world, view = planner.world, planner.view()
+    grid = world.grid
+    everywhere = np.ones(grid.size, dtype=np.bool_)
+    uncertainty = _tiles("uncertainty", grid, everywhere, 0, (0.5, 0.2, 0.7, 1.0))
+    doubt = view.uncertainty[_thinned(grid, _MAX_TILES)[0]]
+    shades = np.clip(doubt / planner.scenario.reach * 2, 0.0, 1.0).tolist()
+    uncertainty.colors = [
+        ColorRGBA(r=1 - s / 2, g=1 - 0.8 * s, b=1 - 0.3 * s, a=1.0) for s in shades
+    ]
+    shown = _thinned(grid, _MAX_ARROWS)[0]
+    acting = shown & (view.policy >= 0)
+    aims = grid.centers[view.policy[acting]] - grid.centers[acting]
+    markers = [
+        uncertainty,
+        _tiles("safe_set", grid, view.safe, 1, (0.0, 0.62, 0.45, 0.4)),
+        _tiles("forbidden", grid, world.forbidden, 2, (0.15, 0.15, 0.15, 0.9)),
+        *_regions(grid, world.touches),
+        _arrows("drift", grid.centers[shown], view.drift[shown], (0.35, 0.35, 0.35, 1.0)),
+        _arrows("policy", grid.centers[acting], aims, (0.0, 0.2, 0.8, 1.0)),
+        _marker("trail", Marker.LINE_STRIP, trail if len(trail) > 1 else [], 0.03, 6, (1, 0, 0, 1)),
+    ]
+    for marker in markers:
+        marker.header.frame_id = planner.scenario.world.frame_id
+    return MarkerArray(markers=markers)
+
+
+def _regions(grid: Grid, regions: dict[str, Bools]) -> Iterator[Marker]:
+    for number, (name, cells) in enumerate(regions.items()):
+        color = _REGION_COLORS[number % len(_REGION_COLORS)]
+        tiles = _tiles("regions", grid, cells, 3, (*color, 0.7))
+        tiles.id = 2 * number
+        yield tiles
+        if cells.any():
+            centers = grid.centers[cells]
+            middle = centers[np.linalg.norm(centers - centers.mean(axis=0), axis=1).argmin()]
+            label = _marker("regions", Marker.TEXT_VIEW_FACING, [], 0.3, 0, (0, 0, 0, 1))
+            label.id, label.action, label.text = tiles.id + 1, Marker.ADD, name
+            label.pose.position = to_point(middle)
+            label.pose.position.z += 0.2
+            yield label
+
+
+def _thinned(grid: Grid, limit: int) -> tuple[Bools, int]:
+    """A lattice of about ``limit`` cells at most, and its stride."""
+    stride = math.ceil((grid.size / limit) ** (1 / grid.dimension))
+    return (grid.indices % stride == 0).all(axis=1), stride
+
+
+def _tiles(name: str, grid: Grid, cells: Bools, layer: int, color: Color) -> Marker:
+    shown, stride = _thinned(grid, _MAX_TILES) if cells.sum() > _MAX_TILES else (cells, 1)
+    side = stride * grid.cell_size
+    marker = _marker(name, Marker.CUBE_LIST, grid.centers[cells & shown], side, layer, color)
+    if grid.dimension < 3:
+        marker.scale.z = _LAYER_HEIGHT / 2
+    return marker
+
+
+def _arrows(name: str, tails: Floats, vectors: Floats, color: Color) -> Marker:
+    """A shaft and one barb each: one marker for all is far cheaper to draw than many arrows."""
+    tails, vectors = (np.pad(part, ((0, 0), (0, 3 - part.shape[1]))) for part in (tails, vectors))
+    heads = tails + vectors
+    barbs = heads - 0.2 * vectors + 0.1 * np.cross(vectors, [0.0, 0.0, 1.0])
+    points = np.stack([tails, heads, heads, barbs], axis=1).reshape(-1, 3)
+    return _marker(name, Marker.LINE_LIST, points, 0.01, 5, color)
+
+
+def _marker(
+    name: str, kind: int, points: Iterable[Floats], size: float, layer: int, color: Color
+) -> Marker:
+    red, green, blue, alpha = map(float, color)
+    marker = Marker(ns=name, type=kind, color=ColorRGBA(r=red, g=green, b=blue, a=alpha))
+    marker.points = [to_point(point) for point in points]
+    marker.action = Marker.ADD if marker.points else Marker.DELETE  # RViz flags an empty list
+    marker.scale.x = marker.scale.y = marker.scale.z = size
+    marker.pose.position.z = layer * _LAYER_HEIGHT
+    return marker

@@ -1,0 +1,194 @@
+"""The planner as a lifecycle node."""
+
+import time
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
+from std_srvs.srv import Trigger
+
+from imdp_planner.action import SatisfyTask
+from imdp_planner.geometry.world import build_world
+from imdp_planner.msg import PlannerStatus
+from imdp_planner.planning.status import Outcome
+from imdp_planner.ros.clocks import steady_timer
+from imdp_planner.ros.diagnostics import ERROR, OK, WARN, Health, publish_diagnostics
+from imdp_planner.ros.map_input import MapInput
+from imdp_planner.ros.markers import MarkerOutput
+from imdp_planner.ros.parameters import on_change, read_scenario
+from imdp_planner.ros.pose import Pose
+from imdp_planner.ros.pose_input import PoseInput, PosePrompt
+from imdp_planner.ros.runner import run
+from imdp_planner.ros.task_action import TaskAction
+from imdp_planner.ros.task_loop import TaskLoop
+from imdp_planner.scenario.loader import flatten, scenario_from_parameters
+from imdp_planner.scenario.parameters import Scenario
+
+if TYPE_CHECKING:
+    from imdp_planner.planning.planner import Planner
+
+_ADJUSTABLE = (
+    "task.probability",
+    "exploration.max_iterations",
+    "exploration.max_steps",
+    "exploration.risk",
+)
+_HEARTBEAT = 0.2  # s
+_PROGRESS_PERIOD = 2.0  # s between lines in the log
+_INACTIVE = "The node is not active."
+
+
+class PlannerNode(LifecycleNode):
+    """Configuring builds the planner, and the robot moves only while the node is active."""
+
+    def __init__(self) -> None:
+        super().__init__("planner_node")
+        scenario = read_scenario(self, _ADJUSTABLE)
+        self._loop = loop = TaskLoop(self, scenario)
+        self._configured = self._active = False
+        self._logged = ("", 0.0)
+        self._maps = MapInput(self, scenario, self._on_map)
+        self._markers = MarkerOutput(self, loop)
+        self._poses = PoseInput(self, scenario.dimension, 50, self._on_pose)
+        self._pose_prompt = PosePrompt(self)
+        self._action = TaskAction(self, loop, lambda: self._active and loop.is_open)
+        self._serve("pause", lambda: loop.hold("pause", "Paused; call resume."))
+        self._serve("resume", lambda: loop.release("pause"))
+        self._serve("cancel", loop.cancel)
+        on_change(self, lambda: loop.scenario, self._reconfigure)
+        loop.listeners.append(self._log_progress)
+        loop.close()
+        loop.hold("lifecycle", _INACTIVE)
+        if scenario.planner.wait_for_goal:
+            loop.hold("goal", "Waiting for a goal on satisfy_task.")
+        steady_timer(self, _HEARTBEAT, self._beat)
+        publish_diagnostics(self, self._health)
+        if scenario.planner.autostart:
+            self.trigger_configure()
+            self.trigger_activate()
+
+    def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
+        self._configured = True
+        self._on_map()
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        self._active = True
+        self._loop.release("lifecycle")
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        self._active = False
+        self._loop.hold("lifecycle", _INACTIVE)
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_cleanup(self, state: LifecycleState) -> TransitionCallbackReturn:
+        self._configured = False
+        self._action.finish(SatisfyTask.Result.CANCELLED, "The planner was cleaned up.")
+        self._loop.release("map")
+        self._loop.close()
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_shutdown(self, state: LifecycleState) -> TransitionCallbackReturn:
+        self.on_deactivate(state)
+        return self.on_cleanup(state)
+
+    def stop(self) -> None:
+        self._loop.listeners.clear()
+        self._action.finish(SatisfyTask.Result.CANCELLED, "The planner was shut down.")
+        self._loop.hold("lifecycle", "The planner was shut down.")
+        self._loop.publish_status()
+        self._loop.flush()
+
+    def _on_map(self) -> None:
+        loop, maps = self._loop, dict(self._maps.maps)
+        if not self._configured:
+            return
+        if loop.is_open:
+            # The certificate is about the map that the planner was built with.
+            reason = "The map has changed. Clean the node up and configure it again to use it."
+            self.get_logger().warning(reason, throttle_duration_sec=10.0)
+            loop.hold("map", reason)
+        elif missing := self._maps.missing:
+            loop.hold("planner", f"Waiting for the latched topic {' and '.join(missing)}.")
+        else:
+            scenario = loop.scenario
+
+            def build() -> "Planner":
+                world = build_world(scenario, **maps)
+                from imdp_planner.planning.planner import Planner  # imports torch, for seconds
+
+                return Planner(scenario, world=world, record=scenario.planner.record)
+
+            loop.open(build)
+
+    def _on_pose(self, pose: Pose) -> None:
+        self._loop.see(pose)
+        if self._loop.handshake.poses.current is pose:
+            self._markers.extend_trail(pose)
+
+    def _serve(self, name: str, act: Callable[[], None]) -> None:
+        def respond(_: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+            response.success = self._loop.is_open or name != "cancel"
+            if response.success:
+                act()
+                self._loop.advance()
+            else:
+                response.message = "There is no task yet."
+            return response
+
+        self.create_service(Trigger, f"~/{name}", respond)
+
+    def _reconfigure(self, scenario: Scenario) -> None:
+        loop = self._loop
+        old, loop.scenario = flatten(loop.scenario), scenario
+        new = flatten(scenario)
+        # A goal may have set a probability of its own, which only a change of that may replace.
+        changes = {key: new.get(key) for key in _ADJUSTABLE if new.get(key) != old.get(key)}
+        if loop.is_open:
+            loop.call(
+                lambda p: p.reconfigure(scenario_from_parameters(flatten(p.scenario) | changes))
+            )
+
+    def _beat(self) -> None:
+        self._poses.discover()
+        if self._active and self._loop.status.outcome is None:
+            self._pose_prompt.ask_if_needed(self._loop.handshake.poses.age)
+        self._loop.advance()
+        self._loop.publish_status()
+
+    def _log_progress(self, status: PlannerStatus) -> None:
+        summary, (last, logged_at) = _summary(status), self._logged
+        due = status.outcome or time.monotonic() - logged_at > _PROGRESS_PERIOD
+        if due and summary != last:
+            self._logged = summary, time.monotonic()
+            self.get_logger().info(summary)
+        if self._loop.scenario.planner.exit_when_done:
+            if self._loop.error is not None:
+                raise self._loop.error
+            if status.outcome:
+                raise SystemExit(status.outcome != Outcome.SATISFIED)
+
+    def _health(self) -> Health:
+        loop = self._loop
+        status, trouble = loop.status, loop.trouble()
+        values = {key: getattr(status, key) for key in ("phase", "steps", "samples", "p_lower")}
+        values["dropped_poses"] = loop.handshake.poses.dropped
+        if status.outcome is not None:
+            fine = status.outcome in (Outcome.SATISFIED, Outcome.CANCELLED)
+            return Health(
+                OK if fine else ERROR, f"{status.outcome} {status.reason}".strip(), values
+            )
+        level = ERROR if loop.error else WARN if trouble else OK
+        return Health(level, trouble or str(status.phase), values)
+
+
+def _summary(status: PlannerStatus) -> str:
+    return (
+        f"{status.outcome or status.phase}: {status.steps} steps, {status.samples} samples, "
+        f"probability {status.p_lower:.4g} to {status.p_upper:.4g}. {status.reason}"
+    ).strip()
+
+
+def main() -> None:
+    run(PlannerNode)

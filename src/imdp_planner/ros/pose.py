@@ -1,0 +1,101 @@
+"""Poses, and the filter that keeps false ones from the planner and the driver."""
+
+import math
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from imdp_planner.arrays import Floats
+
+
+def wrap(angle: float) -> float:
+    """The same direction, between -π and π."""
+    return math.remainder(angle, math.tau)
+
+
+def same_frame(first: str, second: str) -> bool:
+    """Whether two frame names agree. An empty name agrees with any."""
+    return not first or not second or first.lstrip("/") == second.lstrip("/")
+
+
+@dataclass(frozen=True, eq=False)
+class Pose:
+    """Where a robot was at a ROS time (s): x, y, z (m) and its heading (rad)."""
+
+    stamp: float
+    position: Floats
+    heading: float = 0.0
+    frame: str = ""
+
+    def distance(self, other: "Pose") -> float:
+        return math.dist(self.position, other.position)
+
+
+class PoseFilter:
+    """Accepts the poses that are finite, recent, in order and in the right frame.
+
+    Silence is timed on the steady clock, so it is noticed when simulated time stops too.
+
+    Args:
+        topic: Names the source in messages.
+        timeout: How long the last good pose stays usable, and how far a stamp may be off (s).
+        frame: The frame that poses must be in; empty for any.
+    """
+
+    def __init__(self, topic: str, timeout: float, frame: str = "") -> None:
+        self._topic = topic
+        self._timeout = timeout
+        self._frame = frame
+        self._latest: Pose | None = None
+        self._accepted_at = -math.inf
+        self._refusal = ""
+        self.dropped = 0
+
+    @property
+    def age(self) -> float:
+        """The time since a pose was last accepted (s)."""
+        return time.monotonic() - self._accepted_at
+
+    @property
+    def current(self) -> Pose | None:
+        """The latest pose, unless it has timed out."""
+        return self._latest if self.age <= self._timeout else None
+
+    @property
+    def problem(self) -> str:
+        """Why there is no current pose."""
+        if self._refusal:
+            return self._refusal
+        if self._latest is None:
+            return f"No pose has arrived on {self._topic}."
+        return f"The poses on {self._topic} stopped for more than {self._timeout:g} s."
+
+    def refuse(self, pose: Pose, now: float) -> str:
+        """Say what is wrong with a pose, or accept it and return nothing."""
+        defect = self._defect(pose, now)
+        if defect:
+            self.dropped += 1
+            self._refusal = f"A pose on {self._topic} {defect}."
+        else:
+            self._latest, self._accepted_at, self._refusal = pose, time.monotonic(), ""
+        return self._refusal
+
+    def forget(self) -> None:
+        """Start again, after the clock went backwards."""
+        self._latest, self._accepted_at = None, -math.inf
+
+    def _defect(self, pose: Pose, now: float) -> str:
+        if not (np.isfinite(pose.position).all() and math.isfinite(pose.heading)):
+            return "holds NaN or infinity"
+        if not same_frame(pose.frame, self._frame):
+            return f"is in the frame {pose.frame!r}, but world.frame_id is {self._frame!r}"
+        if abs(now - pose.stamp) > self._timeout:
+            return (
+                f"is stamped more than {self._timeout:g} s from this node's clock; "
+                "check use_sim_time and that the clocks are synchronised"
+            )
+        latest = self.current
+        if latest is not None and pose.stamp < latest.stamp:
+            return "came out of order"
+        return ""

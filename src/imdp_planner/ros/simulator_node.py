@@ -1,0 +1,58 @@
+"""A simulated robot on a seeded terrain."""
+
+from rclpy.node import Node
+
+from imdp_planner.errors import InputError
+from imdp_planner.geometry.world import build_world
+from imdp_planner.ros.clocks import SimulatedTime, steady_timer
+from imdp_planner.ros.diagnostics import ERROR, OK, Health, publish_diagnostics
+from imdp_planner.ros.parameters import read_scenario
+from imdp_planner.ros.runner import run
+from imdp_planner.ros.simulated_robots import DiscreteRobot, UnicycleRobot
+from imdp_planner.simulation.plant import start_of
+
+_ROBOTS: dict[str, type[DiscreteRobot | UnicycleRobot]] = {
+    "discrete": DiscreteRobot,
+    "unicycle": UnicycleRobot,
+}
+
+
+class SimulatorNode(Node):
+    """Ticks its robot, and reports on /diagnostics what the true path has done to the task."""
+
+    def __init__(self) -> None:
+        super().__init__("simulator_node")
+        scenario = read_scenario(self)
+        settings = scenario.simulator
+        factor = settings.real_time_factor or 1.0
+        if settings.plant == "unicycle" and factor != 1 and not settings.publish_clock:
+            raise InputError(
+                f"A unicycle at simulator.real_time_factor {factor:g} needs "
+                "simulator.publish_clock, and use_sim_time on the other nodes."
+            )
+        clock = SimulatedTime(self, settings)
+        self._robot = _ROBOTS[settings.plant](self, scenario, build_world(scenario), clock)
+        if self._robot.referee.violated:
+            raise InputError(
+                f"simulator.start {start_of(scenario).tolist()} already violates the task, or "
+                "lies in forbidden space. Start the robot elsewhere."
+            )
+        steady_timer(self, clock.period / factor, self._robot.tick)
+        publish_diagnostics(self, self._health)
+
+    def stop(self) -> None:
+        self.get_logger().info(self._health().message)
+
+    def _health(self) -> Health:
+        referee = self._robot.referee
+        values = {"collided": referee.violated, "satisfied": referee.satisfied}
+        if referee.violated:
+            message = "The robot has collided: its true path violates the task."
+            self.get_logger().error(message, once=True)
+            return Health(ERROR, message, values)
+        progress = "satisfies" if referee.satisfied else "has not yet completed"
+        return Health(OK, f"No collision. The true path {progress} the task.", values)
+
+
+def main() -> None:
+    run(SimulatorNode)

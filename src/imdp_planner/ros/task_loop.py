@@ -1,0 +1,217 @@
+"""Carries measurements to the planner's thread, and its commands to the robot."""
+
+import secrets
+from collections.abc import Callable
+from typing import TYPE_CHECKING, TypeVar
+
+from rclpy.duration import Duration
+from rclpy.node import Node
+
+from imdp_planner.errors import PlannerError, RecordError
+from imdp_planner.msg import PlannerStatus, RegionCommand, StepResult
+from imdp_planner.planning.status import Command, Status
+from imdp_planner.ros.clocks import RosTime
+from imdp_planner.ros.handshake import Handshake, Measurement
+from imdp_planner.ros.messages import LATCHED, seconds, to_command, to_header, to_status
+from imdp_planner.ros.pose import Pose
+from imdp_planner.ros.worker import Worker
+from imdp_planner.scenario.parameters import Scenario
+
+if TYPE_CHECKING:
+    from imdp_planner.planning.planner import Planner
+
+T = TypeVar("T")
+
+
+class TaskLoop:
+    """The planner node's work. Every method runs in the node's thread.
+
+    The ``Planner`` is touched only inside jobs, which the worker runs in order. No command leaves
+    while a job is waiting, so none can be sent for a task that has just been replaced.
+
+    Attributes:
+        scenario: The node's parameters.
+        status: The planner's, as of its last job.
+        error: Why the planner refuses to go on from here, until that changes.
+        listeners: Are given each status that is published.
+    """
+
+    _planner: "Planner"
+
+    def __init__(self, node: Node, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.status = Status()
+        self.error: PlannerError | None = None
+        self.listeners: list[Callable[[PlannerStatus], None]] = []
+        self.worker = Worker(node, self.advance)
+        self.handshake = Handshake(scenario, self._report)
+        self.now = RosTime(node, self.handshake.rewind)
+        self._log = node.get_logger()
+        self._id = secrets.randbits(63) + 1
+        self._formula = scenario.task.formula
+        self._holds: dict[str, str] = {}
+        self._open = False
+        self._fault = self._last_fault = ""
+        self._faults = 0
+        self._changed = False
+        self._commands = node.create_publisher(RegionCommand, "region_command", 10)
+        self._statuses = node.create_publisher(PlannerStatus, "planner_status", LATCHED)
+        node.create_subscription(StepResult, "step_result", self._on_result, 10)
+
+    @property
+    def is_open(self) -> bool:
+        """Whether there is a planner for ``call``, or will be by the time of its job."""
+        return self._open
+
+    @property
+    def paused(self) -> bool:
+        return "pause" in self._holds
+
+    def hold(self, cause: str, reason: str) -> None:
+        """Stop the robot until ``release`` is called with the same cause."""
+        self._holds[cause] = reason
+        self.handshake.withdraw()
+        self._changed = True
+
+    def release(self, cause: str) -> None:
+        if self._holds.pop(cause, None) is not None:
+            self.handshake.failures, self.error, self._changed = 0, None, True
+
+    def open(self, build: Callable[[], "Planner"]) -> None:
+        """Build the planner in its thread. An error there ends the node."""
+        self.hold("planner", "Loading the planner.")
+        self._open = True
+
+        def work() -> None:
+            self._planner = build()
+
+        def opened(_: None) -> None:
+            if self._open:
+                self.release("planner")
+
+        self.worker.submit(work, lambda _: None)
+        self.call(lambda _: None, opened)
+
+    def close(self) -> None:
+        """Let go of the planner, and of all that it has not recorded."""
+        self.hold("planner", "The node is not configured.")
+        if self._open:
+            self.call(lambda planner: planner.close(), lambda _: self.handshake.discard())
+        self._open = False
+
+    def call(
+        self,
+        job: Callable[["Planner"], T],
+        done: Callable[[T], None] = lambda _: None,
+        failed: Callable[[PlannerError], None] | None = None,
+    ) -> None:
+        """Run a job on the open planner, after those already waiting, and take its status."""
+
+        def work() -> tuple[T, Status, str]:
+            planner = self._planner
+            return job(planner), planner.status, planner.scenario.task.formula
+
+        def finished(result: tuple[T, Status, str]) -> None:
+            value, status, self._formula = result
+            self._changed |= status != self.status
+            self.status = status
+            done(value)
+
+        self.worker.submit(work, finished, failed or self._refuse)
+
+    def cancel(self) -> None:
+        self.handshake.discard()
+        self._changed = True
+        self.call(lambda planner: planner.cancel(), lambda _: self.handshake.discard())
+
+    def see(self, pose: Pose) -> None:
+        if refusal := self.handshake.see(pose, self.now()):
+            self._log.warning(refusal, throttle_duration_sec=5.0)
+            if refusal != self._fault:
+                self._note(refusal)
+        self.advance()
+
+    def advance(self) -> None:
+        """Do whatever has become possible."""
+        now, handshake = self.now(), self.handshake
+        if handshake.failures >= self.scenario.planner.max_failures and not self.paused:
+            failures = f"Paused after {handshake.failures} failed steps; call resume."
+            self.hold("pause", f"{failures} {self._last_fault}")
+        if self._open and not self.worker.busy:
+            may_move = not self._holds and self.status.outcome is None
+            if measurement := handshake.measure(now, afresh=may_move):
+                self._plan(measurement)
+            elif may_move and self._commands.get_subscription_count():
+                self._send(now)
+        if self._changed:
+            self.publish_status()
+
+    def publish_status(self) -> None:
+        self._changed = False
+        now, message = self.now(), to_status(self.status)
+        message.header = to_header(now, self.scenario.world.frame_id)
+        message.formula, message.paused = self._formula, self.paused
+        if self.status.outcome is None:
+            message.reason = self.trouble() or self.status.reason
+        message.faults, message.last_fault = self._faults, self._last_fault
+        message.planner_id, message.withdrawn_step = self._id, self.handshake.withdrawn_step
+        self._statuses.publish(message)
+        for listener in self.listeners:
+            listener(message)
+
+    def flush(self) -> None:
+        """Wait, briefly, until the last status has been received."""
+        self._statuses.wait_for_all_acked(Duration(seconds=1))
+
+    def trouble(self) -> str:
+        """Why the robot is standing, or what spoiled its last step."""
+        if self._holds:
+            return " ".join(self._holds.values())
+        if self.error is not None:
+            return str(self.error)
+        if not self._commands.get_subscription_count():
+            waiting = "Nothing listens on region_command. Start the step driver or the simulator."
+            blind = self.handshake.poses.current is None
+            return self.handshake.poses.problem if blind else waiting
+        reasons = (self._fault, self.handshake.waiting_for(self.now()))
+        return " ".join(dict.fromkeys(filter(None, reasons)))
+
+    def _send(self, now: float) -> None:
+        if due := self.handshake.due(now):
+            command, stamp = due
+            header = to_header(stamp, self.scenario.world.frame_id)
+            self._commands.publish(to_command(command, header, self._id))
+
+    def _on_result(self, result: StepResult) -> None:
+        stamp = seconds(result.header.stamp) or self.now()
+        self.handshake.hear(result.step, stamp, result.success, result.reason)
+        self.advance()
+
+    def _plan(self, measurement: Measurement) -> None:
+        def planned(command: Command | None) -> None:
+            self.error = None
+            if command is not None:
+                self.handshake.offer(command)
+
+        if measurement.learn:
+            self._fault = ""
+        self.call(lambda p: p.step(measurement.position, learn=measurement.learn), planned)
+
+    def _refuse(self, error: PlannerError) -> None:
+        """A bad start is tried again at the next rest. A full disk waits for resume."""
+        if str(error) != str(self.error):
+            self._log.error(str(error))
+            self._note(str(error))
+        self.handshake.discard()
+        if isinstance(error, RecordError):
+            self.hold("pause", f"{error} Then call resume.")
+        self.error, self._changed = error, True
+
+    def _report(self, fault: str) -> None:
+        self._log.warning(fault)
+        self._note(fault)
+
+    def _note(self, fault: str) -> None:
+        self._fault = self._last_fault = fault
+        self._faults += 1
+        self._changed = True
