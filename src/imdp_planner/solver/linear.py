@@ -19,16 +19,16 @@ _MAX_OPERATIONS = 5e10
 
 
 def factorize(
-    rows: Rows, states: Ints, choices: Ints, values: Floats, sign: float
+    chain: Rows, states: Ints, values: Floats, sign: float
 ) -> Callable[[Floats], Floats] | None:
     """A solver for (I - P) x = b over ``states``, or None if that is singular or too costly.
 
-    P is the chain in which each state s takes ``choices[s]`` and nature answers ``values``.
+    In P, ``states[i]`` takes the chain's i-th choice, and nature answers ``values``.
     """
     size = len(states)
-    matrix = csr_matrix(_assemble(rows, states, choices, values, sign), shape=(size, size))
+    matrix = csr_matrix(_assemble(chain, states, values, sign), shape=(size, size))
     matrix.sum_duplicates()
-    if size**3 > _MAX_OPERATIONS and _banded_operations(matrix) > _MAX_OPERATIONS:
+    if not _affordable(matrix, states):
         return None
     try:
         # The matrix is diagonally dominant, so it needs no pivoting.
@@ -45,36 +45,47 @@ def factorize(
     return lambda right: factors.solve(right, trans="T")
 
 
-def _banded_operations(matrix: csr_matrix) -> float:
-    """The cost of eliminating within the matrix's envelope; a minimum-degree order does better."""
-    ranks = np.argsort(reverse_cuthill_mckee(matrix))
-    entries = matrix.tocoo()
-    first, second = ranks[entries.row], ranks[entries.col]
-    reach = np.arange(len(ranks))
-    np.minimum.at(reach, np.maximum(first, second), np.minimum(first, second))
-    heights = np.cumsum(np.bincount(reach, minlength=len(ranks)) - 1.0)
-    return float(np.sum(heights**2))
+def _affordable(matrix: csr_matrix, states: Ints) -> bool:
+    """Whether the model's own numbering, or a better one, gives the matrix a narrow envelope."""
+
+    def cost(order: Ints) -> float:
+        return _envelope_operations(matrix.indptr, matrix.indices, order.astype(np.int64))
+
+    return (
+        cost(np.argsort(states)) <= _MAX_OPERATIONS
+        or cost(reverse_cuthill_mckee(matrix)) <= _MAX_OPERATIONS
+    )
 
 
 @compiled
-def _assemble(
-    rows: Rows, states: Ints, choices: Ints, values: Floats, sign: float
-) -> tuple[Floats, Ints, Ints]:
+def _envelope_operations(starts: Ints, columns: Ints, order: Ints) -> float:
+    """The cost of eliminating in this order. SuperLU's minimum-degree order usually does better."""
+    ranks = np.empty_like(order)
+    ranks[order] = np.arange(len(order))
+    reach = np.arange(len(order))
+    for row in range(len(order)):
+        for column in columns[starts[row] : starts[row + 1]]:
+            later = max(ranks[row], ranks[column])
+            reach[later] = min(reach[later], ranks[row], ranks[column])
+    heights = np.cumsum(np.bincount(reach, minlength=len(order)) - 1.0)
+    return np.sum(heights**2)
+
+
+@compiled
+def _assemble(chain: Rows, states: Ints, values: Floats, sign: float) -> tuple[Floats, Ints, Ints]:
     columns = np.full(len(values), -1, dtype=np.int32)
-    room = len(states)
+    room = len(states) + len(chain.successors)
     for column, state in enumerate(states):
         columns[state] = column
-        room += rows.choice_starts[choices[state] + 1] - rows.choice_starts[choices[state]]
     entries, indices = np.empty(room), np.empty(room, dtype=np.int32)
     starts = np.zeros(len(states) + 1, dtype=np.int32)
-    masses = np.empty(len(rows.successors))
+    masses = np.empty(len(chain.successors))
     count = 0
     for row, state in enumerate(states):
-        choice = choices[state]
-        distribute(rows, choice, values, sign, masses)
+        distribute(chain, row, values, sign, masses)
         leaving = 0.0  # summed, since 1 - (the chance to stay) would lose its digits
-        for edge in range(rows.choice_starts[choice], rows.choice_starts[choice + 1]):
-            successor = rows.successors[edge]
+        for edge in range(chain.choice_starts[row], chain.choice_starts[row + 1]):
+            successor = chain.successors[edge]
             if successor != state and masses[edge] > 0:
                 leaving += masses[edge]
                 if columns[successor] >= 0:
@@ -87,25 +98,23 @@ def _assemble(
 
 
 @compiled
-def residuals(
-    rows: Rows, states: Ints, choices: Ints, values: Floats, sign: float
-) -> tuple[Floats, Floats]:
+def residuals(chain: Rows, states: Ints, values: Floats, sign: float) -> tuple[Floats, Floats]:
     """Each state's ``gain`` by its choice, and the slack by which a guess should miss a gain of 0.
 
     A guess that aims that far to one side is still on that side once it is rounded to floats.
     """
     gains, slacks = np.empty(len(states)), np.empty(len(states))
-    for index, state in enumerate(states):
-        gains[index], error = gain(rows, choices[state], values, sign, values[state])
-        slacks[index] = 2 * error + _rounding(rows, choices[state], state, values)
+    for row, state in enumerate(states):
+        gains[row], error = gain(chain, row, values, sign, values[state])
+        slacks[row] = 2 * error + _rounding(chain, row, state, values)
     return gains, slacks
 
 
 @inlined
-def _rounding(rows: Rows, choice: int, state: int, values: Floats) -> float:
+def _rounding(chain: Rows, row: int, state: int, values: Floats) -> float:
     """Several times what rounding the values can do to a gain. A self-loop does nothing to it."""
     leaving = 0.0
-    for edge in range(rows.choice_starts[choice], rows.choice_starts[choice + 1]):
-        if rows.successors[edge] != state:
-            leaving += rows.upper[edge]
+    for edge in range(chain.choice_starts[row], chain.choice_starts[row + 1]):
+        if chain.successors[edge] != state:
+            leaving += chain.upper[edge]
     return 4 * EPSILON * min(leaving, 1.0) * abs(values[state])

@@ -13,12 +13,13 @@ import numpy as np
 from imdp_planner.arrays import Floats, Ints
 from imdp_planner.solver.graph import Classes
 from imdp_planner.solver.linear import factorize, residuals
-from imdp_planner.solver.rows import EPSILON, Rows, add_down, compiled, gain
+from imdp_planner.solver.rows import EPSILON, Rows, add_down, compiled, gain, select
 
 _POLICY_SWEEPS = 7
 _FACTORIZATIONS = 8
-_STEPS_A_FACTORIZATION = 8
-_REPAIR_SWEEPS = 2
+_STEPS_A_FACTORIZATION = 2
+_REPAIR_SWEEPS = 24
+_SPARE = 1e-2
 
 
 class LowerBound:
@@ -33,7 +34,8 @@ class LowerBound:
         self.values = classes.sure.astype(np.float64)
         self.choices = classes.choices.copy()
         self._rows, self._sign = rows, sign
-        self._order = classes.between
+        self._order, self._ascending = classes.between, np.sort(classes.between)
+        self._started = False
 
     def sweep(self, discount: float = 1.0) -> float:
         """Improves the policy once and follows it for a few Gauss-Seidel sweeps.
@@ -44,55 +46,52 @@ class LowerBound:
         Returns:
             The largest rise in the first sweep.
         """
-        arguments = self._rows, self._order, self.values, self.choices, self._sign, discount
-        rise = _raise(*arguments, True)
-        for _ in range(_POLICY_SWEEPS if rise else 0):
-            _raise(*arguments, False)
-        self._order = self._order[np.argsort(-self.values[self._order], kind="stable")]
+        values, choices, sign = self.values, self.choices, self._sign
+        # The first improvement follows the graph; later ones read the model in memory order.
+        states = self._ascending if self._started else self._order
+        self._started = True
+        rise = _improve(self._rows, states, values, choices, sign, discount)
+        self._order = self._order[np.argsort(-values[self._order], kind="stable")]
+        chain = select(self._rows, choices[self._order])
+        _follow(chain, self._order, values, sign, discount, _POLICY_SWEEPS if rise else 0)
         return rise
 
     def leap(self, deadline: float) -> None:
         """Jumps to just below the policy's own value, if a guess at that can be proven."""
         states = self._order[self.values[self._order] > 0]
         guess = self.values.copy()
-        arguments = self._rows, states, self.choices, guess, self._sign
-        for _ in range(_FACTORIZATIONS if len(states) else 0):
+        chain = select(self._rows, self.choices[states])
+        arguments = chain, states, guess, self._sign
+        if len(states) == 0:
+            return
+        # Giving up a little of the way leaves room to repair a guess that is not quite right.
+        spare = _SPARE * max(float(np.median(residuals(*arguments)[0])), 0.0)
+        for _ in range(_FACTORIZATIONS):
             if time.perf_counter() > deadline or (solve := factorize(*arguments)) is None:
                 return
-            worst = np.inf
             for _ in range(_STEPS_A_FACTORIZATION):
                 gains, slacks = residuals(*arguments)
-                previous, worst = worst, np.abs(gains - slacks).max()
-                if not worst < previous:
-                    break
-                guess[states] += solve(gains - slacks)
-                if not np.all(np.isfinite(guess)):
+                step = solve(gains - slacks - spare)
+                if not np.all(np.isfinite(step)):
                     return
+                guess[states] += step
                 candidate = np.clip(guess, self.values, 1.0)
-                if _repair(self._rows, states, candidate, self.values, self.choices, self._sign):
+                if _repair(chain, states, candidate, self.values, self._sign, spare):
                     self.values[:] = candidate
                     return
 
 
 @compiled
-def _raise(
-    rows: Rows,
-    order: Ints,
-    values: Floats,
-    choices: Ints,
-    sign: float,
-    discount: float,
-    improve: bool,
+def _improve(
+    rows: Rows, states: Ints, values: Floats, choices: Ints, sign: float, discount: float
 ) -> float:
-    """One sweep, over all choices if ``improve`` and otherwise over the policy's."""
+    """One sweep over all choices. Returns the largest rise."""
     largest = 0.0
-    for state in order:
+    for state in states:
         own, current = values[state], choices[state]
-        first = np.int64(rows.state_starts[state]) if improve else current
-        last = np.int64(rows.state_starts[state + 1]) if improve else current + 1
         kept = best = 0.0
         rival = current
-        for choice in range(first, last):
+        for choice in range(rows.state_starts[state], rows.state_starts[state + 1]):
             change, error = gain(rows, choice, values, sign, own)
             if choice == current:
                 kept = max(change - error, 0.0)
@@ -108,19 +107,30 @@ def _raise(
 
 
 @compiled
+def _follow(
+    chain: Rows, states: Ints, values: Floats, sign: float, discount: float, sweeps: int
+) -> None:
+    for _ in range(sweeps):
+        for row, state in enumerate(states):
+            own = values[state]
+            change, error = gain(chain, row, values, sign, own)
+            values[state] = max(own, discount * add_down(own, change - error))
+
+
+@compiled
 def _repair(
-    rows: Rows, order: Ints, guess: Floats, proven: Floats, choices: Ints, sign: float
+    chain: Rows, states: Ints, guess: Floats, proven: Floats, sign: float, spare: float
 ) -> bool:
     """Lowers a guess, never below ``proven``, where it breaks the invariant. True once it holds."""
-    for _ in range(_REPAIR_SWEEPS + 1):
+    for _ in range(_REPAIR_SWEEPS):
         holds = True
-        for state in order:
+        for row, state in enumerate(states):
             own = guess[state]
             if own > proven[state]:
-                change, error = gain(rows, choices[state], guess, sign, own)
+                change, error = gain(chain, row, guess, sign, own)
                 if change <= error or own == 1.0:
                     holds = False
-                    lowered = own + min(change - error, 0.0) - 2 * EPSILON * own
+                    lowered = own + min(change - error, 0.0) - 2 * EPSILON * own - spare
                     guess[state] = max(lowered, proven[state])
         if holds:
             return True

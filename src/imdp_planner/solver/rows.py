@@ -59,6 +59,26 @@ def rows_of(model: IntervalMDP) -> Rows:
     return rows
 
 
+@compiled
+def select(rows: Rows, choices: Ints) -> Rows:
+    """Copies some choices, in order, so that sweeps over them read memory from front to back."""
+    starts = np.zeros(len(choices) + 1, dtype=np.uint32)
+    for row, choice in enumerate(choices):
+        starts[row + 1] = starts[row] + rows.choice_starts[choice + 1] - rows.choice_starts[choice]
+    successors = np.empty(starts[-1], dtype=np.uint32)
+    lower, upper = np.empty(starts[-1]), np.empty(starts[-1])
+    pivots = np.empty(len(choices), dtype=np.uint32)
+    for row, choice in enumerate(choices):
+        first = rows.choice_starts[choice]
+        pivots[row] = starts[row] + rows.pivots[choice] - first
+        for offset in range(starts[row + 1] - starts[row]):
+            successors[starts[row] + offset] = rows.successors[first + offset]
+            lower[starts[row] + offset] = rows.lower[first + offset]
+            upper[starts[row] + offset] = rows.upper[first + offset]
+    one_each = np.arange(len(choices) + 1).astype(np.uint32)
+    return Rows(one_each, starts, successors, lower, upper, rows.fixed[choices], pivots)
+
+
 @inlined
 def whole(terms: int) -> float:
     """The least sum of so many floats that counts as 1, as 0.7 + 0.2 + 0.1 should."""

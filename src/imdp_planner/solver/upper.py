@@ -13,7 +13,7 @@ from imdp_planner.arrays import Floats, Ints
 from imdp_planner.solver.graph import Classes
 from imdp_planner.solver.linear import factorize, residuals
 from imdp_planner.solver.quotient import commit_nature, merge_end_components
-from imdp_planner.solver.rows import EPSILON, Rows, add_up, compiled, gain
+from imdp_planner.solver.rows import EPSILON, Rows, add_up, compiled, gain, select
 
 _COOPERATIVE = -1.0
 _FACTORIZATIONS = 40
@@ -57,11 +57,11 @@ class UpperBound:
         """Jumps to just above the quotient's value, if policy iteration gives a provable guess."""
         rows, states, guess = self._quotient.rows, self._order, self._estimate.copy()
         choices = np.full(len(guess), -1)
-        arguments = rows, states, choices, guess, _COOPERATIVE
         for _ in range(_FACTORIZATIONS):
             if _repair(rows, states, guess, choices):
                 self._adopt(guess)
                 return
+            arguments = select(rows, choices[states]), states, guess, _COOPERATIVE
             if time.perf_counter() > deadline or (solve := factorize(*arguments)) is None:
                 return
             for _ in range(2):  # the second step removes the first one's rounding errors
