@@ -159,12 +159,14 @@ def _fit(steps: Steps, base: Scenario) -> tuple[Proposal, Coverage, list[str]]:
 
     from imdp_planner.learning.diagnosis import diagnose
     from imdp_planner.learning.proposal import FOLDS, held_out_coverage, propose
+    from imdp_planner.planning.threads import single_threaded
 
-    with tqdm(total=FOLDS + 1, desc="Fitting", disable=None, leave=False) as progress:
+    progress = tqdm(total=FOLDS + 1, desc="Fitting", disable=None, leave=False)
+    with single_threaded(), progress:
         proposal = propose(steps.samples, base.drift.kernel)
         progress.update()
         coverage = held_out_coverage(steps.samples, base, progress.update)
-    doubts = diagnose(steps.samples, steps.moves, proposal, coverage)
+        doubts = diagnose(steps.samples, steps.moves, proposal, coverage)
     return proposal, coverage, [*steps.warnings, *doubts]
 
 

@@ -153,7 +153,7 @@ def _read_numbers(
     try:
         for row in reader:
             line = header.line + reader.line_num  # type: ignore[attr-defined]
-            if not "".join(row).strip() or row[0].startswith("#") or row == header.cells:
+            if not "".join(row).strip() or _is_comment(row, header) or row == header.cells:
                 continue
             if "".join(row[len(header.cells) :]).strip():
                 raise ValueError(
@@ -161,6 +161,8 @@ def _read_numbers(
                     "With decimal commas, separate the cells by semicolons"
                 )
             row += [""] * (len(header.cells) - len(row))
+            if all(row[header.columns[name]].strip(" ()[]").lower() in _METRES for name in names):
+                continue  # a row of units
             for name in names:
                 number, mark = _parse_number(row[header.columns[name]], name)
                 numbers.append(number)
@@ -172,6 +174,11 @@ def _read_numbers(
     except (ValueError, csv.Error) as error:
         raise InputError(f"{path}, line {line}: {error}.") from None
     return numbers
+
+
+def _is_comment(row: list[str], header: _Header) -> bool:
+    """A full row that starts with #N/A or #12 is data, and must not vanish."""
+    return row[0].startswith("# " if len(row) == len(header.cells) else "#")
 
 
 def _parse_number(cell: str, name: str) -> tuple[float, str | None]:

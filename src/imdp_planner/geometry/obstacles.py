@@ -1,6 +1,7 @@
 """The blocked pixels of a map, grown by the robot's radius."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 import shapely
@@ -38,9 +39,12 @@ class Obstacles:
     def cells(self, grid: Grid) -> Bools:
         """The cells with a point closer to a blocked pixel than the radius, or inside one."""
         centers = self._to_pixels(grid.centers)
-        forbidden = self._is_blocked(centers)
-        window = (self._radius + grid.cell_size / math.sqrt(2)) / self._resolution
-        undecided = np.flatnonzero(~forbidden & self._any_blocked_within(centers, window))
+        # Two square windows around its centre settle most cells; the rest take the exact test.
+        windows = np.array([self._radius, math.sqrt(2) * self._radius + grid.cell_size])
+        forbidden, near = self._any_blocked_within(
+            centers, windows / math.sqrt(2) / self._resolution
+        )
+        undecided = np.flatnonzero(near & ~forbidden)
         half = grid.cell_size / 2 - LENGTH_TOLERANCE
         square = half * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) @ self._axes
         for first in range(0, len(undecided), _CELLS_AT_ONCE):
@@ -53,7 +57,8 @@ class Obstacles:
     def hit(self, start: Floats, end: Floats) -> bool:
         """Whether the robot's disc meets a blocked pixel anywhere along the segment."""
         ends = self._to_pixels(np.array([start, end]))
-        if self._is_blocked(ends).any():
+        columns, rows = self._index(ends)
+        if self._blocked[rows, columns].any():
             return True
         path = shapely.points(ends[0]) if np.array_equal(*ends) else shapely.linestrings(ends)
         # A little less than ``cells`` allows, so that no point of a permitted cell collides.
@@ -67,16 +72,15 @@ class Obstacles:
         """Columns and rows. A point beyond the map falls on the border."""
         return np.clip(pixels, 0, self._last).astype(np.int64).T
 
-    def _is_blocked(self, pixels: Floats) -> Bools:
-        columns, rows = self._index(pixels)
-        return self._blocked[rows, columns]
-
-    def _any_blocked_within(self, pixels: Floats, window: float) -> Bools:
+    def _any_blocked_within(self, pixels: Floats, windows: Floats) -> Iterator[Bools]:
+        """For each half-width, whether the square around each point meets a blocked pixel."""
         sums = np.zeros(np.array(self._blocked.shape) + 1, dtype=np.int32)
         np.cumsum(self._blocked, axis=1, dtype=np.int32, out=sums[1:, 1:])
         np.cumsum(sums, axis=0, out=sums)
-        (left, low), (right, high) = self._index(pixels - window), self._index(pixels + window) + 1
-        return sums[high, right] - sums[low, right] - sums[high, left] + sums[low, left] > 0
+        for window in windows:
+            left, low = self._index(pixels - window)
+            right, high = self._index(pixels + window) + 1
+            yield sums[high, right] - sums[low, right] - sums[high, left] + sums[low, left] > 0
 
 
 def map_bounds(source: OccupancyMap) -> tuple[Floats, Floats]:

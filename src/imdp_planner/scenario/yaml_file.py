@@ -59,6 +59,8 @@ def _syntax_message(error: yaml.MarkedYAMLError, text: str, source: str) -> str:
         problem, advice = "YAML does not allow a tab here", "Use spaces."
     elif error.context_mark and ("flow" in str(error.context) or "quoted" in str(error.context)):
         advice = f"Check the bracket or quote that opens on line {error.context_mark.line + 1}."
+    elif content.startswith("```"):
+        advice = "Remove the Markdown fence around the text."
     elif content.lstrip().startswith("formula"):
         advice = "Put the whole formula in single quotes."
     else:

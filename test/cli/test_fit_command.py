@@ -1,0 +1,146 @@
+"""``imdp-planner fit`` from a log to a file that the planner runs on."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+from imdp_planner import Outcome, Planner, load_scenario
+from imdp_planner.cli.main import main
+from imdp_planner.formats.logs import read_log, read_samples
+
+REPOSITORY = Path(__file__).parents[2]
+CASE_STUDY = REPOSITORY / "config" / "case_study_fast.yaml"
+BAGS = REPOSITORY.parent / "shared" / "data" / "bags"
+needs_public_bags = pytest.mark.skipif(not BAGS.is_dir(), reason=f"{BAGS} is absent")
+
+
+def run(*arguments):
+    return CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+
+
+def fit(*arguments):
+    result = run("fit", *arguments, "--json")
+    assert result.exit_code == 0, result.output
+    return json.loads(result.stdout)
+
+
+def error_of_step(positions, rng):
+    return 0.25 * np.sin(positions[..., ::-1]) + rng.uniform(-0.05, 0.05, positions.shape)
+
+
+def drive(planner):
+    rng, position = np.random.default_rng(1), np.array([0.5, 0.5])
+    while (command := planner.step(position)) is not None:
+        position = np.clip(position + command.displacement + error_of_step(position, rng), 0, 5)
+    planner.close()
+    return planner.status
+
+
+@pytest.fixture
+def log(tmp_path):
+    rng = np.random.default_rng(0)
+    positions, moves = rng.uniform(0, 5, (120, 2)), rng.uniform(-0.7, 0.7, (120, 2))
+    table = np.hstack([positions, moves, positions + moves + error_of_step(positions, rng)])
+    path = tmp_path / "log.csv"
+    np.savetxt(path, table, delimiter=",", header="x,y,ux,uy,next_x,next_y")
+    return path
+
+
+def test_the_merged_file_warm_starts_the_users_task(log, tmp_path):
+    out = tmp_path / "new" / "fitted.yaml"
+    report = fit(log, "--scenario", CASE_STUDY, "--out", out)
+    assert report["coverage"] >= 0.98
+    assert all(0.05 < bound < 0.11 for bound in report["parameters"]["noise.bound"])
+    samples = {"drift.samples": out.with_name("fitted_samples.csv")}
+    assert load_scenario(out) == load_scenario(CASE_STUDY, report["parameters"] | samples)
+    status = drive(Planner(load_scenario(out)))
+    assert (status.outcome, status.learning_steps) == (Outcome.SATISFIED, 0)
+
+
+def test_without_a_scenario_the_file_checks_but_moves_no_robot(log, tmp_path):
+    result = run("fit", log, "--out", tmp_path / "fitted.yaml")
+    assert "noise.bound" in result.stdout and "placeholders" in result.stdout
+    assert "PLACEHOLDER" in (tmp_path / "fitted.yaml").read_text()
+    assert run("check", tmp_path / "fitted.yaml").exit_code == 0
+    scenario = load_scenario(tmp_path / "fitted.yaml")
+    assert Planner(scenario).step(scenario.simulator.start) is None
+
+
+def test_a_run_record_is_fitted_into_its_own_scenario(tmp_path):
+    record = tmp_path / "run.jsonl"
+    status = drive(Planner(load_scenario(CASE_STUDY), record=record))
+    steps = read_log(record)
+    ends = steps.samples.positions + steps.moves + steps.samples.drifts
+    assert np.isclose(ends[:-1], steps.samples.positions[1:]).mean() > 0.8  # but for wall stops
+    assert fit(record, "--out", tmp_path / "fitted.yaml")["steps"] == status.samples
+    scenario = load_scenario(tmp_path / "fitted.yaml")
+    assert scenario.task.formula == "!Haz U Goal"
+    written = read_samples(scenario.drift.samples)
+    np.testing.assert_allclose(written.drifts, steps.samples.drifts, atol=1e-8)
+
+
+def test_settings_that_the_log_overturns_are_left_out_with_a_note(log, tmp_path):
+    base = tmp_path / "base.yaml"
+    base.write_text(CASE_STUDY.read_text().replace("beta: 2.0", "bound: 0.1\n      rkhs_norm: 2"))
+    notes = " ".join(fit(log, "--scenario", base, "--out", tmp_path / "fitted.yaml")["warnings"])
+    drift = load_scenario(tmp_path / "fitted.yaml").drift
+    assert (drift.bound, drift.rkhs_norm) == (None, None)
+    assert "drift.bound is left out" in notes and "drift.rkhs_norm is left out" in notes
+
+
+def test_no_file_is_replaced_unasked_and_an_input_never(log, tmp_path):
+    out = tmp_path / "fitted.yaml"
+    out.write_text("mine")
+    result = run("fit", log, "--out", out)
+    assert (result.exit_code, out.read_text()) == (2, "mine") and "--force" in result.stderr
+    assert "input" in run("fit", log, "--out", log, "--force").stderr
+    fit(log, "--out", out, "--force", "--kernel", "matern52")
+    assert load_scenario(out).drift.kernel == "matern52"
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--kernel", "matern"], "must be one of"),
+        (["--step-length", "1"], "--step-length is for bags"),
+        (["--step-length", "nan"], "at least 0.001"),
+        (["--scenario", "absent.yaml"], "no such file"),
+    ],
+)
+def test_a_bad_option_exits_with_2(log, options, message):
+    result = run("fit", log, *options)
+    assert result.exit_code == 2 and message in result.stderr
+
+
+def test_a_log_of_a_few_steps_is_refused(log):
+    log.write_text("\n".join(log.read_text().split("\n")[:4]))
+    result = run("fit", log)
+    assert result.exit_code == 2 and "too short: it has 3 steps" in result.stderr
+
+
+@needs_public_bags
+def test_a_real_turtlebot_is_fitted_from_its_commands_and_its_frame_is_respected(tmp_path):
+    report = fit(BAGS / "tb3_real_bag", "--scenario", CASE_STUDY, "--out", tmp_path / "tb3.yaml")
+    assert report["source"].startswith("/odom against /cmd_vel")
+    assert max(report["parameters"]["noise.std"]) < 0.03
+    warnings = " ".join(report["warnings"])
+    assert "too short" in warnings and "cannot see the robot slide" in warnings
+    scenario = load_scenario(tmp_path / "tb3.yaml")
+    assert (scenario.drift.samples, scenario.reach) == (None, 0.25)
+
+
+@needs_public_bags
+def test_a_nav2_simulation_is_fitted_from_amcl_and_its_wheels(tmp_path):
+    report = fit(BAGS / "nav2_sim_mcap" / "nav2_turtlebot.mcap", "--out", tmp_path / "nav2.yaml")
+    assert report["source"].startswith("/amcl_pose against /odom")
+    assert max(report["parameters"]["noise.std"]) < 0.06 and report["coverage"] > 0.95
+    assert run("check", tmp_path / "nav2.yaml").exit_code == 0
+
+
+@needs_public_bags
+def test_a_bag_without_odometry_lists_its_topics():
+    result = run("fit", BAGS / "bag_without_odom")
+    assert result.exit_code == 2 and "/rosout (rcl_interfaces/msg/Log, 7" in result.stderr
