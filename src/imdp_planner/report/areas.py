@@ -1,0 +1,93 @@
+"""The regions as shapes to draw, each with its part in the task."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike
+from shapely.geometry.polygon import orient
+
+from imdp_planner.arrays import Floats
+from imdp_planner.errors import InputError
+from imdp_planner.geometry.regions import Region
+from imdp_planner.logic.formula import parse_formula
+from imdp_planner.logic.library import load_spot
+from imdp_planner.report.plane import Plane
+
+Role = Literal["reach", "avoid", "other"]
+ROLE_NAMES: dict[Role, str] = {"reach": "to reach", "avoid": "to avoid", "other": "other region"}
+
+_MAX_LABELS = 4  # for one region
+
+
+@dataclass(frozen=True, eq=False)
+class Area:
+    """One connected piece of a region.
+
+    Attributes:
+        rings: Its outline, then its holes, which run the other way round (m).
+        label: Where to write its name, or None if larger pieces of the region carry it.
+    """
+
+    name: str
+    role: Role
+    rings: list[Floats]
+    label: tuple[float, float] | None
+
+
+def make_regions(
+    boxes: Mapping[str, Sequence[float]], polygons: Mapping[str, Sequence[float]], dimension: int
+) -> dict[str, Region]:
+    """Raises ``ValueError`` if a region's numbers make no shape."""
+    return {
+        name: Region(boxes.get(name, ()), polygons.get(name, ()), dimension)
+        for name in {**boxes, **polygons}
+    }
+
+
+def region_roles(formula: str, names: Sequence[str]) -> dict[str, Role]:
+    """A region that the formula only ever negates is to be avoided; any other in it, reached."""
+    roles: dict[str, Role] = dict.fromkeys(names, "other")
+    try:
+        parsed, spot = parse_formula(formula, names), load_spot()
+    except InputError:
+        return roles  # a record can be drawn where Spot is missing
+    atoms = sorted(parsed.atoms)
+    roles.update(dict.fromkeys(atoms, "avoid"))
+    parts = {spot.negative_normal_form(spot.formula(parsed.spot_text))}
+    while parts:
+        roles.update({atoms[int(p.ap_name()[1:])]: "reach" for p in parts if p.kindstr() == "ap"})
+        parts = {child for part in parts if part.kindstr() != "Not" for child in part}
+    return roles
+
+
+def find_areas(
+    plane: Plane, regions: Mapping[str, Region], formula: str, through: ArrayLike
+) -> list[Area]:
+    """The pieces of the regions that lie in the picture, in the layer that holds the point."""
+    left, right, bottom, top = plane.extent
+    roles, depth, areas = region_roles(formula, list(regions)), plane.depth(through), []
+    for name, region in regions.items():
+        lower, upper = region.boxes[:, 0], region.boxes[:, 1]
+        crossed = ((lower[:, 2:] <= depth) & (depth <= upper[:, 2:])).all(axis=1)
+        corners = np.hstack([plane.flatten(lower[crossed]), plane.flatten(upper[crossed])])
+        if plane.grid.dimension == 1:
+            corners[:, [1, 3]] = bottom, top
+        shapes = shapely.make_valid([region.polygon, *shapely.box(*corners.T)])
+        visible = shapely.union_all(shapes) & shapely.box(left, bottom, right, top)
+        pieces = [part for part in shapely.get_parts(visible) if part.area > 0]
+        for rank, piece in enumerate(sorted(pieces, key=lambda part: -part.area)):
+            outline = orient(piece)
+            rings = [np.array(ring.coords) for ring in (outline.exterior, *outline.interiors)]
+            label = _label_place(piece) if rank < _MAX_LABELS else None
+            areas.append(Area(name, roles[name], rings, label))
+    return areas
+
+
+def _label_place(piece: shapely.Polygon) -> tuple[float, float]:
+    """In the upper part, since the robot tends to end in the middle."""
+    left, bottom, right, top = piece.bounds
+    inner = (piece & shapely.box(left, 0.4 * bottom + 0.6 * top, right, top)).representative_point()
+    return inner.x, inner.y

@@ -1,0 +1,249 @@
+// The world at one step, on a canvas. Region names are text that lies over it.
+
+const SAFE_BIT = 128; // of a frame's pixel; the bits below it hold the uncertainty
+const RECENT_MOVES = 150; // older ones fade
+const OLD_MOVES = 2000; // and still older ones go
+
+/** Of items sorted by their `step`, the last that has begun. */
+const current = (items, step) => items.findLast((item) => item.step <= step);
+const channels = (colour) => [1, 3, 5].map((at) => parseInt(colour.slice(at, at + 2), 16));
+
+class WorldView {
+  constructor(element, data) {
+    this.element = element;
+    this.data = data;
+    this.colours = data.colours;
+    this.canvas = element.querySelector("canvas");
+    this.labels = element.querySelector("#labels");
+    this.context = this.canvas.getContext("2d");
+    this.ramp = data.ramp.map((colour) => [...channels(colour), 255]);
+    const solid = [...channels(data.colours.forbidden), 255];
+    this.forbidden = this.bitmap(fromBase64(data.forbidden), (on) => (on ? solid : [0, 0, 0, 0]));
+  }
+
+  /** Fit the canvas to the page's width and the window's height. */
+  layOut() {
+    const [left, right, bottom, top] = this.data.extent;
+    const margin = { left: 40, right: 12, top: 8, bottom: 24 };
+    const width = this.element.clientWidth;
+    const room = width - margin.left - margin.right;
+    const tallest = Math.max(0.68 * innerHeight, 320);
+    this.scale = Math.min(room / (right - left), tallest / (top - bottom));
+    const size = { width: this.scale * (right - left), height: this.scale * (top - bottom) };
+    this.box = { x: margin.left + (room - size.width) / 2, y: margin.top, ...size };
+    this.canvas.width = Math.round(width * devicePixelRatio);
+    this.canvas.height = Math.round((margin.top + size.height + margin.bottom) * devicePixelRatio);
+    this.context.scale(devicePixelRatio, devicePixelRatio);
+    this.labelled = null;
+  }
+
+  place([x, y]) {
+    const [left, , , top] = this.data.extent;
+    return [this.box.x + this.scale * (x - left), this.box.y + this.scale * (top - y)];
+  }
+
+  /** `layers` is the set of the names that are switched on. */
+  draw(step, layers) {
+    const { context, data, box, colours } = this;
+    const frame = this.decode(current(data.frames, step));
+    const areas = data.areaSets[current(data.backdrops, step).areas];
+    context.clearRect(0, 0, this.element.clientWidth, box.height + 100);
+    context.save();
+    context.beginPath();
+    context.rect(box.x, box.y, box.width, box.height);
+    context.clip();
+    if (frame && layers.has("uncertainty")) this.drawBitmap(frame.image);
+    if (frame && layers.has("drift")) this.drawArrows(frame.drift, colours.drift, 1);
+    if (layers.has("forbidden")) this.drawBitmap(this.forbidden);
+    if (layers.has("regions")) areas.forEach((area) => this.drawArea(area));
+    context.restore();
+    this.drawAxes();
+    if (frame && layers.has("safe")) this.drawSafeSet(frame.bytes);
+    if (frame && layers.has("policy")) this.drawArrows(frame.policy, colours.policy, 1.5);
+    if (layers.has("trail")) this.drawTrail(step);
+    if (layers.has("blocking")) this.drawCrosses(data.blocking[step] ?? []);
+    this.drawRobot(step);
+    this.writeLabels(areas);
+    this.labels.hidden = !layers.has("regions");
+  }
+
+  decode(frame) {
+    if (frame && frame.step !== this.decoded?.step) {
+      const bytes = fromBase64(frame.pixels);
+      const image = this.bitmap(bytes, (byte) => this.ramp[byte % SAFE_BIT]);
+      this.decoded = { ...frame, bytes, image };
+    }
+    return frame && this.decoded;
+  }
+
+  bitmap(bytes, colourOf) {
+    const [width, height] = this.data.pixels;
+    const image = new ImageData(width, height);
+    bytes.forEach((byte, i) => image.data.set(colourOf(byte), 4 * i));
+    const canvas = Object.assign(document.createElement("canvas"), { width, height });
+    canvas.getContext("2d").putImageData(image, 0, 0);
+    return canvas;
+  }
+
+  drawBitmap(image) {
+    const { context, box, scale } = this;
+    const [across, up] = this.data.pixelSize;
+    context.save();
+    context.imageSmoothingEnabled = scale * across < 1;
+    context.translate(box.x, box.y + box.height);
+    context.scale(scale * across, -scale * up);
+    context.drawImage(image, 0, 0);
+    context.restore();
+  }
+
+  stroke(path, colour, width, opacity = 1) {
+    const { context } = this;
+    Object.assign(context, { strokeStyle: colour, lineWidth: width, globalAlpha: opacity });
+    Object.assign(context, { lineCap: "round", lineJoin: "round" });
+    context.stroke(path);
+    context.globalAlpha = 1;
+  }
+
+  fill(path, colour, opacity = 1) {
+    Object.assign(this.context, { fillStyle: colour, globalAlpha: opacity });
+    this.context.fill(path);
+    this.context.globalAlpha = 1;
+  }
+
+  addLine(path, points) {
+    points.forEach((point, i) => path[i ? "lineTo" : "moveTo"](...this.place(point)));
+    return path;
+  }
+
+  addDisc(path, point, radius) {
+    const [x, y] = this.place(point);
+    path.moveTo(x + radius, y);
+    path.arc(x, y, radius, 0, 2 * Math.PI);
+    return path;
+  }
+
+  drawAxes() {
+    const { context, box, colours } = this;
+    const [left, right, bottom, top] = this.data.extent;
+    const border = new Path2D();
+    border.rect(box.x, box.y, box.width, box.height);
+    this.stroke(border, colours.muted, 1);
+    Object.assign(context, { font: "11px system-ui, sans-serif", fillStyle: colours.muted });
+    context.textAlign = "center";
+    ticks(left, right, box.width / 90).forEach((x, i) => {
+      context.fillText(i ? x : `${x} m`, this.place([x, 0])[0], box.y + box.height + 17);
+    });
+    context.textAlign = "right";
+    for (const y of this.data.strip ? [] : ticks(bottom, top, box.height / 90)) {
+      context.fillText(y, box.x - 7, this.place([0, y])[1] + 4);
+    }
+  }
+
+  drawArea({ rings, role }) {
+    const { context, box, colours } = this;
+    const path = rings.reduce((sum, ring) => this.addLine(sum, ring), new Path2D());
+    this.fill(path, colours[`${role}_fill`], 0.9);
+    this.stroke(path, colours[role], 1.3);
+    if (role !== "avoid") return;
+    const hatch = new Path2D();
+    for (let x = box.x; x < box.x + box.width + box.height; x += 9) {
+      hatch.moveTo(x, box.y);
+      hatch.lineTo(x - box.height, box.y + box.height);
+    }
+    context.save();
+    context.clip(path);
+    this.stroke(hatch, colours.avoid, 1, 0.8);
+    context.restore();
+  }
+
+  /** An outline, with a faint dot in each safe cell where there is room, to show its inside. */
+  drawSafeSet(bytes) {
+    const [columns, rows] = this.data.pixels;
+    const [across, up] = this.data.pixelSize;
+    const [left, right, bottom, top] = this.data.extent;
+    const corner = (i, j) => [Math.min(left + i * across, right), Math.min(bottom + j * up, top)];
+    const safe = (i, j) => i >= 0 && i < columns && bytes[j * columns + i] >= SAFE_BIT;
+    const roomy = this.scale * across >= 8;
+    const [edges, marks] = [new Path2D(), new Path2D()];
+    for (let j = 0; j <= rows; j++) {
+      for (let i = 0; i <= columns; i++) {
+        const here = safe(i, j);
+        if (here !== safe(i - 1, j)) this.addLine(edges, [corner(i, j), corner(i, j + 1)]);
+        if (here !== safe(i, j - 1)) this.addLine(edges, [corner(i, j), corner(i + 1, j)]);
+        if (here && roomy) this.addDisc(marks, corner(i + 0.5, j + 0.5), 1.3);
+      }
+    }
+    this.fill(marks, this.colours.safe, 0.55);
+    this.stroke(edges, this.colours.safe, roomy ? 2.5 : 1.2);
+  }
+
+  drawArrows({ places, vectors }, colour, width) {
+    const unit = Math.min(this.scale * this.data.arrowGap, 60) / 100;
+    const path = new Path2D();
+    places.forEach((place, i) => {
+      const [x, y] = this.place(place);
+      const [dx, dy] = [unit * vectors[i][0], -unit * vectors[i][1]];
+      const [tipX, tipY, head] = [x + dx / 2, y + dy / 2, Math.min(0.4 * Math.hypot(dx, dy), 7)];
+      const angle = Math.atan2(dy, dx);
+      path.moveTo(x - dx / 2, y - dy / 2);
+      path.lineTo(tipX, tipY);
+      for (const side of [angle - 0.5, angle + 0.5]) {
+        path.moveTo(tipX, tipY);
+        path.lineTo(tipX - head * Math.cos(side), tipY - head * Math.sin(side));
+      }
+    });
+    this.stroke(path, colour, width, 0.8);
+  }
+
+  drawTrail(step) {
+    const { data, colours } = this;
+    const [old, recent, samples, certified] = Array.from({ length: 4 }, () => new Path2D());
+    for (let i = Math.max(step - OLD_MOVES, 0); i < step; i++) {
+      const path = data.executing[i] ? certified : step - i > RECENT_MOVES ? old : recent;
+      this.addLine(path, [data.positions[i], data.positions[i + 1]]);
+      if (path === recent) this.addDisc(samples, data.positions[i], 2.5);
+    }
+    this.stroke(old, colours.learning, 1 / devicePixelRatio, 0.15);
+    this.stroke(recent, colours.learning, 1.8);
+    this.stroke(samples, "white", 1.5);
+    this.fill(samples, colours.learning);
+    this.stroke(certified, colours.executing, 3);
+  }
+
+  drawCrosses(points) {
+    const moves = points.map((point) => `M${this.place(point)}m-4,-4l8,8m0,-8l-8,8`);
+    const path = new Path2D(moves.join(""));
+    this.stroke(path, "white", 5);
+    this.stroke(path, this.colours.blocking, 2.5);
+  }
+
+  drawRobot(step) {
+    const { positions, targets } = this.data;
+    const { ink } = this.colours;
+    const origin = new Path2D(`M${this.place(positions[0])}m-5,-5h10v10h-10z`);
+    this.fill(origin, "white");
+    this.stroke(origin, ink, 1.8);
+    if (targets[step]) {
+      this.context.setLineDash([2, 4]);
+      this.stroke(this.addLine(new Path2D(), [positions[step], targets[step]]), ink, 1.5);
+      this.context.setLineDash([]);
+      this.stroke(this.addDisc(new Path2D(), targets[step], 4), ink, 1.5);
+    }
+    const robot = this.addDisc(new Path2D(), positions[step], 7);
+    this.stroke(robot, "white", 4);
+    this.fill(robot, ink);
+  }
+
+  /** Labels are made anew only when they change, so that selecting their text works. */
+  writeLabels(areas) {
+    if (areas === this.labelled) return;
+    this.labelled = areas;
+    const spans = areas.filter((area) => area.label).map(({ name, label }) => {
+      const span = Object.assign(document.createElement("span"), { textContent: name, title: name });
+      const [x, y] = this.place(label);
+      Object.assign(span.style, { left: `${x}px`, top: `${y}px` });
+      return span;
+    });
+    this.labels.replaceChildren(...spans);
+  }
+}

@@ -1,0 +1,71 @@
+"""A folder of runs, read one at a time so that hundreds fit in memory."""
+
+import logging
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from imdp_planner.errors import InputError
+from imdp_planner.formats.record import find_records, read_record
+from imdp_planner.report.curves import Curve, learning_curve
+from imdp_planner.report.endings import Ending, find_endings
+from imdp_planner.report.history import History
+from imdp_planner.report.verdicts import Verdict, read_verdicts
+from imdp_planner.simulation.campaign import Summary, summarise
+
+_LOGGER = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Row:
+    """One run: the name of its record, and how its last task ended."""
+
+    record: str
+    outcome: str
+    learning_steps: int
+    steps: int
+    p_lower: float
+    reason: str
+
+
+@dataclass(frozen=True)
+class Campaign:
+    """The runs of a folder.
+
+    Attributes:
+        rows: Every run that has a record with steps, or a verdict.
+        curves: One for each record with steps.
+        tasks: The different formulas, each with its guarantee.
+    """
+
+    folder: Path
+    rows: list[Row]
+    curves: list[Curve]
+    tasks: list[tuple[str, str]]
+    summary: Summary
+
+
+def read_campaign(
+    folder: Path, progress: Callable[[list[Path]], Iterable[Path]] = iter
+) -> Campaign:
+    """Read every record in the folder. ``progress`` may wrap the list of files, as tqdm does."""
+    verdicts = read_verdicts(folder)
+    runs: dict[str, Verdict | Ending] = dict(verdicts)
+    curves, tasks = [], []
+    for path in progress(find_records(folder)):
+        record = read_record(path)
+        if not record.steps:
+            _LOGGER.warning("%s holds no steps, and is left out of the plots.", path)
+            continue
+        history = History(record)
+        runs[path.name] = ending = find_endings(history, verdicts.get(path.name))[-1]
+        curves.append(learning_curve(history))
+        tasks.append((ending.formula, ending.guarantee))
+    if not curves:
+        raise InputError(f"No record in {folder} holds a step, so there is nothing to draw.")
+    rows = [
+        Row(name, run.outcome, run.learning_steps, run.steps, run.p_lower, run.reason)
+        for name, run in sorted(runs.items())
+    ]
+    summary = summarise([row.outcome for row in rows], [row.learning_steps for row in rows])
+    return Campaign(folder, rows, curves, list(dict.fromkeys(tasks)), summary)

@@ -1,0 +1,232 @@
+"""The layers of a picture of the world, drawn on matplotlib axes."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgba
+from matplotlib.image import AxesImage
+from matplotlib.lines import Line2D
+from matplotlib.patches import FancyArrowPatch, Patch, PathPatch
+from matplotlib.path import Path
+from matplotlib.transforms import ScaledTranslation
+from numpy.typing import ArrayLike
+
+from imdp_planner.arrays import Bools, Floats
+from imdp_planner.planning.view import View
+from imdp_planner.report.areas import ROLE_NAMES, Area, Role
+from imdp_planner.report.plane import Plane
+from imdp_planner.report.style import COLOURS, UNCERTAINTY
+from imdp_planner.report.wording import shorten
+
+_GROUND, _ARROWS, _FORBIDDEN, _AREAS, _SAFE, _TRAIL, _LABELS, _ROBOT = range(1, 9)
+_MAX_GRID_LINES = 80
+
+
+def figure_size(plane: Plane, longest: float) -> tuple[float, float]:
+    """The size (inches) of a picture of the world, kept from growing too narrow for its text."""
+    aspect = float(np.clip(plane.aspect, 0.2, 1.6))
+    return longest / max(aspect, 1), longest * min(aspect, 1)
+
+
+def frame_axes(axes: Axes, plane: Plane) -> None:
+    left, right, bottom, top = plane.extent
+    axes.set(xlim=(left, right), ylim=(bottom, top), aspect="equal", xlabel="x (m)")
+    axes.set_autoscale_on(False)
+    if plane.grid.dimension == 1:
+        axes.set_yticks([])
+    else:
+        axes.set_ylabel("y (m)")
+    axes.tick_params(colors=COLOURS["muted"], labelsize=9)
+    axes.spines[:].set_color(COLOURS["muted"])
+
+
+def draw_grid(axes: Axes, plane: Plane, spacing: float, width: float) -> None:
+    """Lines this far apart (m), unless they would be too many to tell apart."""
+    left, right, bottom, top = plane.extent
+    if max(right - left, top - bottom) / spacing <= _MAX_GRID_LINES:
+        style = {"colors": to_rgba(COLOURS["muted"], 0.25), "lw": width, "zorder": _GROUND}
+        axes.vlines(np.arange(left, right, spacing), bottom, top, **style)  # type: ignore[arg-type]
+        if plane.grid.dimension > 1:
+            axes.hlines(np.arange(bottom, top, spacing), left, right, **style)  # type: ignore[arg-type]
+
+
+def draw_cells(
+    axes: Axes,
+    plane: Plane,
+    cells: Bools,
+    colour: str,
+    opacity: float = 1.0,
+    zorder: int = _FORBIDDEN,
+) -> AxesImage:
+    """Fill the marked cells, given by x and y."""
+    pixels = np.zeros((*cells.T.shape, 4), dtype=np.float32)
+    pixels[...] = to_rgba(colour)
+    pixels[..., 3] = opacity * cells.T
+    return axes.imshow(
+        pixels, extent=plane.extent, origin="lower", interpolation="nearest", zorder=zorder
+    )
+
+
+def draw_uncertainty(
+    axes: Axes, plane: Plane, values: Floats, most: float, bands: int
+) -> AxesImage:
+    return axes.imshow(
+        values.T,
+        extent=plane.extent,
+        origin="lower",
+        cmap=UNCERTAINTY.resampled(bands),
+        vmin=0,
+        vmax=most,
+        interpolation="bicubic",
+        interpolation_stage="data",
+        zorder=0,
+    )
+
+
+def draw_areas(axes: Axes, areas: Iterable[Area]) -> list[Artist]:
+    artists: list[Artist] = []
+    for area in areas:
+        outline = Path.make_compound_path(*(Path(ring, closed=True) for ring in area.rings))
+        patch = PathPatch(outline, zorder=_AREAS)
+        artists.append(axes.add_patch(_styled(patch, area.role)))
+        if area.label is not None:
+            label = axes.text(
+                *area.label,
+                shorten(area.name, 18),
+                parse_math=False,
+                ha="center",
+                va="center",
+                size=9,
+                weight="bold",
+                color=COLOURS["ink"],
+                zorder=_LABELS,
+                bbox={"boxstyle": "round,pad=0.2", "fc": "white", "ec": "none", "alpha": 0.8},
+            )
+            artists.append(label)
+    return artists
+
+
+def draw_safe_set(axes: Axes, plane: Plane, safe: Bools) -> Artist:
+    """Outline the marked cells, given by x and y."""
+    left, right, bottom, top = plane.extent
+    padded = np.pad(safe, 1)
+    upright = np.argwhere(padded[1:, 1:-1] != padded[:-1, 1:-1])[:, None] + [[0, 0], [0, 1]]
+    level = np.argwhere(padded[1:-1, 1:] != padded[1:-1, :-1])[:, None] + [[0, 0], [1, 0]]
+    cell = np.array([right - left, top - bottom]) / safe.shape
+    edges = LineCollection(
+        list(np.concatenate([upright, level]) * cell + (left, bottom)),
+        colors=COLOURS["safe"],
+        linewidths=2 if max(safe.shape) <= 60 else 1,
+        capstyle="projecting",
+        zorder=_SAFE,
+        clip_on=False,
+    )
+    return axes.add_collection(edges, autolim=False)
+
+
+def draw_drift(axes: Axes, plane: Plane, view: View, through: ArrayLike, most: float) -> Artist:
+    """Arrows along the learned drift. A drift of ``most`` (m) spans the gap between two."""
+    cells = plane.arrow_cells(through)
+    vectors = plane.flatten(view.drift[cells]) / most
+    gap = plane.arrow_stride * plane.grid.cell_size
+    return axes.quiver(
+        *plane.flatten(plane.grid.centers[cells]).T,
+        *(gap * vectors).T,
+        color=COLOURS["drift"],
+        alpha=0.55,
+        minlength=0,
+        minshaft=1.5,
+        angles="xy",
+        scale_units="xy",
+        scale=1,
+        pivot="middle",
+        width=0.0035,
+        headwidth=4,
+        zorder=_ARROWS,
+    )
+
+
+def draw_aim(axes: Axes, position: Floats, target: Floats) -> Artist:
+    """An arrow for the certified move that the robot is about to make."""
+    arrow = FancyArrowPatch(tuple(position), tuple(target), arrowstyle="-|>", mutation_scale=18)
+    arrow.set(color=COLOURS["executing"], linewidth=2.4, zorder=_TRAIL)
+    return axes.add_patch(arrow)
+
+
+def draw_trail(axes: Axes, positions: Floats, executing: Bools) -> list[Artist]:
+    """The moves between the positions: dotted with samples while learning, bold once certified."""
+    moves = np.stack([positions[:-1], positions[1:]], axis=1)
+    certified = executing[: len(moves)]
+    crowded = len(moves) > 400
+    learning = LineCollection(
+        list(moves[~certified]),
+        colors=COLOURS["learning"],
+        linewidths=0.5 if crowded else 1.6,
+        alpha=max(0.05, min(1.0, 400 / max(len(moves), 1))),
+    )
+    carried_out = LineCollection(list(moves[certified]), colors=COLOURS["executing"], lw=2.4)
+    artists: list[Artist] = []
+    for lines in (learning, carried_out):
+        lines.set(zorder=_TRAIL, capstyle="round")
+        artists.append(axes.add_collection(lines, autolim=False))
+    if not crowded:
+        samples = moves[~certified, 0].T
+        artists += axes.plot(
+            *samples, "o", ms=4.5, mfc=COLOURS["learning"], mec="white", mew=0.6, zorder=_TRAIL
+        )
+    return artists
+
+
+_MARKERS = {
+    "start": ("s", 8, "white", COLOURS["ink"]),
+    "robot": ("o", 11, COLOURS["ink"], "white"),
+    "blocking cell": ("X", 9, COLOURS["blocking"], "white"),
+}
+
+
+def draw_markers(axes: Axes, kind: str, points: Floats) -> Line2D:
+    """Mark the ``start``, the ``robot`` or each ``blocking cell``. The result is its legend key."""
+    marker, size, face, edge = _MARKERS[kind]
+    line = Line2D(
+        points[:, 0], points[:, 1], ls="", marker=marker, ms=size, mfc=face, mec=edge, label=kind
+    )
+    line.set(zorder=_ROBOT, clip_on=False, markeredgewidth=1.3, in_layout=False)
+    return axes.add_line(line)
+
+
+def area_keys(areas: Iterable[Area]) -> list[Artist]:
+    """A legend key for each role that the areas have."""
+    roles = {area.role for area in areas}
+    return [_styled(Patch(label=name), role) for role, name in ROLE_NAMES.items() if role in roles]
+
+
+def line_key(label: str, colour: str, marker: str = "") -> Artist:
+    return Line2D([], [], color=COLOURS[colour], lw=2, marker=marker, ms=4.5, label=label)
+
+
+def add_legend(axes: Axes, keys: Sequence[Artist]) -> None:
+    """Put the keys below the picture."""
+    if keys:
+        below = axes.transAxes + ScaledTranslation(0, -0.5, axes.figure.dpi_scale_trans)
+        axes.legend(
+            handles=keys,
+            loc="upper center",
+            bbox_to_anchor=(0.5, 0),
+            bbox_transform=below,
+            ncols=4,
+            frameon=False,
+            fontsize=9,
+        )
+
+
+def _styled(patch: Patch, role: Role) -> Patch:
+    patch.set(
+        facecolor=to_rgba(COLOURS[f"{role}_fill"], 0.9),
+        edgecolor=COLOURS[role],
+        hatch="///" if role == "avoid" else None,
+        linewidth=1.2,
+    )
+    return patch

@@ -1,0 +1,31 @@
+"""How far each move missed its target, beside how far the bounds let it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from imdp_planner.arrays import Bools, Floats, Ints
+from imdp_planner.report.history import History
+
+
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    """One row for each step that gave a sample, and one column for each axis (m)."""
+
+    steps: Ints
+    missed: Floats
+    allowed: Floats
+
+    @property
+    def outside(self) -> Bools:
+        return np.abs(self.missed) > self.allowed
+
+
+def find_residuals(history: History) -> Residuals:
+    taken = {i: step.measurement for i, step in enumerate(history.steps) if step.measurement}
+    shape = (-1, history.record.grid.dimension)
+    return Residuals(
+        np.array(list(taken), dtype=np.int64),
+        np.reshape([measurement.residual for measurement in taken.values()], shape),
+        np.reshape([measurement.allowed for measurement in taken.values()], shape),
+    )

@@ -1,0 +1,101 @@
+"""A picture of a scenario, before anything moves."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba_array
+from matplotlib.patches import Patch
+from matplotlib.transforms import Affine2D
+
+from imdp_planner.arrays import Bools
+from imdp_planner.geometry.world import World
+from imdp_planner.report import layers
+from imdp_planner.report.areas import find_areas, make_regions
+from imdp_planner.report.output import AnyPath, new_figure, save_figure
+from imdp_planner.report.plane import Plane
+from imdp_planner.report.style import COLOURS
+from imdp_planner.report.wording import shorten
+from imdp_planner.scenario.maps import FREE, UNKNOWN, OccupancyMap
+from imdp_planner.scenario.parameters import Scenario
+
+_MAX_SIDE = 2000  # pixels of a map that are worth drawing
+
+
+def plot_scenario(
+    scenario: Scenario,
+    world: World,
+    path: AnyPath,
+    *,
+    safe: Bools | None = None,
+    blocking_cells: Sequence[Sequence[float]] = (),
+) -> Path:
+    """Draw the regions, the map, the grid and the start.
+
+    Args:
+        scenario: Gives the regions, the task and ``simulator.start``.
+        world: The scenario's. Of three or more axes, the layer that holds the start is drawn.
+        path: A .png, .svg or .pdf file.
+        safe: For each cell, whether it is safe before any learning.
+        blocking_cells: The centres (m) of cells that stand in the way.
+
+    Raises:
+        InputError: If the path has another suffix, or cannot be written.
+    """
+    plane, start = Plane(world.grid), scenario.simulator.start
+    through = world.grid.lower if start is None else start
+    width, height = layers.figure_size(plane, 8.0 if world.occupancy else 6.0)
+    figure = new_figure(width + 0.6, height + 1.5)
+    axes = figure.add_subplot()
+    layers.frame_axes(axes, plane)
+    layers.draw_grid(axes, plane, world.grid.cell_size, 0.3)
+    layers.draw_grid(axes, plane, scenario.world.cell_size, 0.9)
+
+    regions = make_regions(scenario.regions, scenario.polygons, world.grid.dimension)
+    areas = find_areas(plane, regions, scenario.task.formula, through)
+    layers.draw_areas(axes, areas)
+    keys = layers.area_keys(areas)
+    if world.forbidden.any():
+        layers.draw_cells(axes, plane, plane.cut(world.forbidden, through), COLOURS["rule"])
+        keys.append(Patch(color=COLOURS["rule"], label="forbidden cell"))
+    if (occupancy := world.occupancy) is not None:
+        keys += _draw_pixels(axes, occupancy, occupancy.data == UNKNOWN, "other", "unknown")
+        keys += _draw_pixels(axes, occupancy, occupancy.data > FREE, "ink", "occupied")
+    if (keepout := world.keepout) is not None:
+        keys += _draw_pixels(axes, keepout, keepout.data > FREE, "drift", "keepout")
+    if safe is not None and (cells := plane.cut(np.asarray(safe, dtype=bool), through)).any():
+        layers.draw_cells(axes, plane, cells, COLOURS["sky"], 0.25, zorder=0)
+        layers.draw_safe_set(axes, plane, cells)
+        keys.append(layers.line_key("safe before learning", "safe"))
+    if start is not None:
+        keys.append(layers.draw_markers(axes, "start", plane.flatten(start)))
+    if len(blocking_cells):
+        keys.append(layers.draw_markers(axes, "blocking cell", plane.flatten(blocking_cells)))
+
+    title = f"{shorten(scenario.task.formula, 70)}\n{plane.caption(through)}"
+    axes.set_title(title.strip(), parse_math=False, size=11, color=COLOURS["ink"])
+    layers.add_legend(axes, keys)
+    return save_figure(figure, path)
+
+
+def _draw_pixels(
+    axes: Axes, source: OccupancyMap, marked: Bools, colour: str, label: str
+) -> list[Patch]:
+    """Fill the marked pixels of a map at its pose, and give their legend key if there are any."""
+    if not marked.any():
+        return []
+    height, width = source.resolution * np.array(marked.shape)
+    stride = -(-max(marked.shape) // _MAX_SIDE)
+    for axis in (0, 1):  # a thin wall must survive the reduction
+        marked = np.logical_or.reduceat(marked, np.arange(0, marked.shape[axis], stride), axis)
+    palette = (255 * to_rgba_array([COLOURS[colour]] * 2, alpha=[0, 1])).astype(np.uint8)
+    x, y, yaw = source.origin
+    axes.imshow(
+        palette[marked.astype(np.uint8)],
+        extent=(0, width, 0, height),
+        origin="lower",
+        transform=Affine2D().rotate(yaw).translate(x, y) + axes.transData,
+        zorder=3.5,
+    )
+    return [Patch(color=COLOURS[colour], label=label)]

@@ -1,0 +1,30 @@
+"""The colours that the figures, the animation and the page share.
+
+Hues come from the Okabe-Ito palette, and whatever must not be confused also differs in pattern.
+"""
+
+from matplotlib.colors import LinearSegmentedColormap
+
+COLOURS = {
+    "ink": "#1c2530",
+    "muted": "#5b6673",
+    "rule": "#dfe3e8",
+    "reach": "#009e73",
+    "avoid": "#d55e00",
+    "other": "#8a94a0",
+    "reach_fill": "#a8e6cf",
+    "avoid_fill": "#fbd9c2",
+    "other_fill": "#e4e7eb",
+    "forbidden": "#3d4651",
+    "safe": "#0072b2",
+    "sky": "#56b4e9",
+    "learning": "#e69f00",
+    "executing": "#1c2530",
+    "drift": "#9c2f6f",
+    "policy": "#0072b2",
+    "blocking": "#8f1d00",
+}
+
+UNCERTAINTY = LinearSegmentedColormap.from_list(
+    "uncertainty", ["#ffffff", "#fdfcff", "#dfdbee", "#b7b0d4"]
+)

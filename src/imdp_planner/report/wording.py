@@ -1,0 +1,79 @@
+"""A run's numbers and outcome in plain words."""
+
+import math
+from collections.abc import Callable
+
+from imdp_planner.formats.record_entries import StepEntry
+from imdp_planner.planning.status import Outcome, Phase
+
+UNFINISHED = "unfinished"
+"""Stands for the outcome of a task whose record ends before it does."""
+
+_HEADLINES = {
+    Outcome.SATISFIED.value: "Task complete",
+    Outcome.VIOLATED.value: "Task violated",
+    Outcome.INFEASIBLE.value: "The task is infeasible",
+    Outcome.NO_SAFE_MOVE.value: "No move is safe",
+    Outcome.BUDGET_EXHAUSTED.value: "The budget ran out",
+    Outcome.MODEL_MISMATCH.value: "The samples contradict the model",
+    Outcome.CANCELLED.value: "Task cancelled",
+    UNFINISHED: "The run is unfinished",
+}
+_ACTIVITIES = {
+    Phase.EXPLORING.value: "Learning the drift",
+    Phase.RETREATING.value: "Retreating to the safe set",
+    Phase.EXECUTING.value: "Following the certified policy",
+}
+
+
+def headline(outcome: str) -> str:
+    return _HEADLINES.get(outcome, outcome)
+
+
+def activity(step: StepEntry) -> str:
+    """What the planner was doing at the step."""
+    return headline(step.outcome) if step.outcome else _ACTIVITIES.get(step.phase, step.phase)
+
+
+def lower_bound(probability: float) -> str:
+    """Four decimals, rounded down: 0.99999 is not certainty."""
+    return _rounded(probability + 1e-12, math.floor)
+
+
+def upper_bound(probability: float) -> str:
+    return _rounded(probability - 1e-12, math.ceil)
+
+
+def _rounded(probability: float, direction: Callable[[float], int]) -> str:
+    return f"{direction(min(max(probability, 0), 1) * 10_000) / 10_000:g}"
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def shorten(text: str, length: int) -> str:
+    """The text on one line of at most this length, for a picture."""
+    line = "".join(letter if letter.isprintable() else " " for letter in text)
+    return line if len(line) <= length else f"{line[: length - 1]}…"
+
+
+def promise(last: StepEntry, certified: StepEntry | None, wanted: float) -> str:
+    """What was proven of a task, from its last step and the last at which it was certified."""
+    if certified is None:
+        if last.outcome == Outcome.SATISFIED:
+            return "The robot completed the task while learning, before it had a certificate."
+        return (
+            f"The task was not certified. It asks for a probability of {wanted:g}; at the last "
+            f"step, the best policy's lay between {lower_bound(last.p_lower)} and "
+            f"{upper_bound(last.p_upper)}."
+        )
+    text = (
+        f"After {count(certified.learning_steps, 'learning step')} the planner proved that its "
+        f"policy completes the task with a probability of at least "
+        f"{lower_bound(certified.p_lower)}, whatever the drift is within the learned bounds."
+    )
+    if certified.expected_steps is not None:
+        moves = count(math.ceil(certified.expected_steps - 1e-9), "move")
+        text += f" On average that policy needs at most {moves}."
+    return text if last.certified else f"{text} That certificate was later withdrawn."
