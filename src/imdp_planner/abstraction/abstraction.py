@@ -27,6 +27,7 @@ MAX_CHOICES = 300_000_000
 MAX_WINDOW = 15_000
 """The cells that one move may reach: its reach, plus the noise and the drift's error, each way."""
 _MAX_WINDOW_BITS = 3e9  # for all cells together
+_STRAY = 0.1  # how often a move that takes a risk may end outside the safe set
 
 
 class Abstraction:
@@ -38,7 +39,7 @@ class Abstraction:
         task: The automaton.
         noises: The noise on each axis.
         most: The largest error bound γ to provide for on each axis (m).
-        tails: The probabilities with which exploration lets the noise leave a landing box.
+        tails: The probabilities of a violation that exploration may allow a move.
 
     Attributes:
         spread: How far the noise reaches on each axis (m); a Gaussian is cut here.
@@ -67,7 +68,7 @@ class Abstraction:
         _check_size(task.stages, grid.size, len(self.moves))
 
         step = min(noise.scale for noise in noises) / 4
-        spreads = [self.spread_for(tail) for tail in tails]
+        spreads = [spread for tail in tails for spread in self.spreads(tail)]
         levels = make_levels(margin, most, step, grid.cell_size, spreads)
         fits = reach + levels.radii(self.spread).max(axis=1) <= widest
         self.levels = Levels(levels.errors[fits], grid.cell_size)
@@ -76,15 +77,24 @@ class Abstraction:
         self.landings = make_landings(self.around, noises, self.spread, self.kept, self.levels)
         self._clearances: dict[float, Clearance] = {}
 
-    def spread_for(self, tail: float) -> Floats:
-        """The noise's reach on each axis (m), but for a total probability of ``tail``."""
-        return np.minimum(noise_spread(self.noises, tail), self.spread)
+    def spreads(self, tail: float) -> tuple[Floats, Floats]:
+        """The noise (m) that a move's landing, and that its path, must allow for.
+
+        The noise exceeds the second with probability ``tail``. Unless that is 0, the first is
+        smaller: to land outside the safe set only costs a retreat.
+        """
+        landing = noise_spread(self.noises, tail and max(tail, _STRAY))
+        return np.minimum(landing, self.spread), np.minimum(
+            noise_spread(self.noises, tail), self.spread
+        )
 
     def clearance(self, tail: float) -> Clearance:
-        """The landing boxes that the noise leaves with probability ``tail``."""
+        """The limits under which a move meets a violation with probability at most ``tail``."""
         if tail not in self._clearances:
-            spread = self.spread_for(tail)
-            self._clearances[tail] = make_clearance(self.product, self.around, self.levels, spread)
+            spreads = self.spreads(tail)
+            self._clearances[tail] = make_clearance(
+                self.product, self.around, self.levels, *spreads
+            )
         return self._clearances[tail]
 
     def total_uncertainty(self, levels: Ints) -> float:

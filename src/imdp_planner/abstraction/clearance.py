@@ -35,22 +35,25 @@ class Clearance(NamedTuple):
 
 
 def make_clearance(
-    product: Product, around: Neighbourhood, levels: Levels, spread: Floats
+    product: Product, around: Neighbourhood, levels: Levels, landing: Floats, path: Floats
 ) -> Clearance:
-    radii = levels.radii(spread)
+    """The boxes for noise up to ``landing``, with paths kept clear for noise up to ``path`` (m)."""
+    offsets, touch = _nested(levels.radii(path))
+    swept = _swept_limits(product, around.pane_shifts(offsets), touch, levels.count)
+    radii = levels.radii(landing)
+    offsets, touch = _nested(radii)
+    sizes = np.prod(2 * radii + 1, axis=1)
+    return Clearance(levels.count, around.slot_shifts(offsets), touch, sizes, swept)
+
+
+def _nested(radii: Ints) -> tuple[Ints, Ints]:
+    """The offsets of the largest box, and the first level that holds each, in that order."""
     offsets = box_offsets(radii[-1])
     touch = np.maximum.reduce(
         [np.searchsorted(r, np.abs(along)) for r, along in zip(radii.T, offsets.T, strict=True)]
     ).astype(np.uint8)
     order = np.argsort(touch, kind="stable")
-    offsets, touch = offsets[order], touch[order]
-    return Clearance(
-        levels.count,
-        around.slot_shifts(offsets),
-        touch,
-        np.prod(2 * radii + 1, axis=1),
-        _swept_limits(product, around.pane_shifts(offsets), touch, levels.count),
-    )
+    return offsets[order], touch[order]
 
 
 @njit(cache=True, nogil=True)

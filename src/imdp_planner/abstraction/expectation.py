@@ -129,13 +129,26 @@ def _least_along(
     floor = box[start + order[0]]
     if floor == box[start + order[width - 1]]:
         return floor
-    least = np.inf
-    for piece in range(SLICES):
-        free, gain = landings.free[level, axis, piece], 0.0
+    # Four slices at a time, in plain variables, which the compiler packs into vectors.
+    lower, room, least = landings.lower[level, axis], landings.room[level, axis], np.inf
+    for piece in range(0, SLICES, 4):
+        free = landings.free[level, axis, piece:]
+        a, b, c, d = (free[0], 0.0), (free[1], 0.0), (free[2], 0.0), (free[3], 0.0)
         for rank in range(width):
-            cell = order[rank]
-            extra = min(free, landings.room[level, axis, cell, piece])
-            free -= extra
-            gain += (landings.lower[level, axis, cell, piece] + extra) * (box[start + cell] - floor)
-        least = min(least, gain)
+            cell = np.uint64(order[rank])
+            value, sure, more = box[np.uint64(start) + cell] - floor, lower[cell], room[cell]
+            a = _fill(a, sure[piece], more[piece], value)
+            b = _fill(b, sure[piece + 1], more[piece + 1], value)
+            c = _fill(c, sure[piece + 2], more[piece + 2], value)
+            d = _fill(d, sure[piece + 3], more[piece + 3], value)
+        least = min(least, a[1], b[1], c[1], d[1])
     return floor + least
+
+
+@njit(cache=True, inline="always")
+def _fill(
+    so_far: tuple[float, float], sure: float, more: float, value: float
+) -> tuple[float, float]:
+    """Give a cell all that it can take of the free probability; the pair is (free, gain)."""
+    extra = so_far[0] if so_far[0] < more else more
+    return so_far[0] - extra, so_far[1] + (sure + extra) * value

@@ -18,7 +18,7 @@ class Noise:
     """One axis's noise.
 
     Attributes:
-        distribution: A frozen SciPy distribution.
+        distribution: A frozen SciPy distribution, to be cut at ±``bound``.
         scale: Its sub-Gaussian parameter σ_ν (m), which the GP takes as the noise's deviation.
         bound: The largest magnitude (m); infinite for a Gaussian.
     """
@@ -29,15 +29,19 @@ class Noise:
 
     def radius(self, tail: float) -> float:
         """The magnitude (m) that the noise exceeds with probability ``tail``."""
-        return self.bound if tail <= 0 else float(self.distribution.isf(tail / 2))
+        return self.bound if tail <= 0 else -float(self._quantile(tail / 2))
 
     def cdf(self, z: ArrayLike, radius: float = math.inf) -> Floats:
         """P(ν ≤ z), given that |ν| ≤ ``radius``."""
-        cut = self.distribution.cdf(-radius)
+        cut = self.distribution.cdf(-min(radius, self.bound))
         return np.clip((self.distribution.cdf(z) - cut) / (1 - 2 * cut), 0.0, 1.0)
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
-        return self.distribution.rvs(size=count, random_state=rng)
+        return np.clip(self._quantile(rng.random(count)), -self.bound, self.bound)
+
+    def _quantile(self, share: Floats | float) -> Floats:
+        cut = self.distribution.cdf(-self.bound)
+        return self.distribution.ppf(cut + share * (1 - 2 * cut))
 
 
 def make_noise(parameters: NoiseParameters, dimension: int) -> tuple[Noise, ...]:
@@ -58,7 +62,7 @@ def _axis_noise(name: str, std: float, bound: float) -> Noise:
         return Noise(stats.triang(0.5, -bound, 2 * bound), bound / math.sqrt(6), bound)
     # However it is cut, a Gaussian is no wider than the uniform distribution on the same range.
     scale = min(std, bound / math.sqrt(3))
-    return Noise(stats.truncnorm(-bound / std, bound / std, scale=std), scale, bound)
+    return Noise(stats.norm(scale=std), scale, bound)
 
 
 def noise_spread(noises: Sequence[Noise], tail: float) -> Floats:

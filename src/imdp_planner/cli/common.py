@@ -37,7 +37,11 @@ set_option = click.option(
 
 def emit_json(obj: Any) -> None:
     """Print strict JSON on standard output. Infinities and NaN become null."""
-    click.echo(json.dumps(_plain(obj), indent=2, allow_nan=False))
+    click.echo(to_json(obj))
+
+
+def to_json(obj: Any) -> str:
+    return json.dumps(_plain(obj), indent=2, allow_nan=False)
 
 
 def _plain(value: Any) -> Any:

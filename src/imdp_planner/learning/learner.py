@@ -86,12 +86,11 @@ class Learner:
         self._model = DriftModel.prior(self._grid, kernels, self.noises, inducing_points)
         self._test = InnovationTest(self._grid.dimension)
 
-    def bounds(self) -> DriftBounds:
-        """The bounds given every sample so far."""
+    def bounds(self, rule: BetaRule | None = None) -> DriftBounds:
+        """The bounds given every sample so far, by the learner's rule unless another is given."""
         self._model = self._model.learn(self.samples(self._model.count))
-        return DriftBounds(
-            self._model, self.beta, self._limit, self.rule.drift.margin, self.caution
-        )
+        beta = (rule or self.rule).beta(self._model) * self.caution.beta
+        return DriftBounds(self._model, beta, self._limit, self.rule.drift.margin, self.caution)
 
     def observe(self, position: Floats, drift: Floats, estimate: Floats, error: Floats) -> Verdict:
         """Check and keep the sample of a step that relied on ``estimate`` ± ``error``."""

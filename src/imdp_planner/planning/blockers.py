@@ -20,6 +20,7 @@ class Route:
         states: The states along it, without success.
         moves: The move from each.
         limits: The limit of each move, were the drift known around its target.
+        samples: About how many samples at its start each move takes, all told.
         open: Whether each move is safe already.
         policy: The move from every state that the search reached.
     """
@@ -45,23 +46,29 @@ class Route:
         self.states, self._following = np.array(path[:-1], int), np.array(path[1:], int)
         self.moves = self.policy[self.states]
         self.limits = self._along(aim.winning.depth)
+        self.samples = prices.samples[
+            np.minimum(self.limits - 1, levels[self.states % product.cells])
+        ]
         self.open = levels[self.states % product.cells] < self._along(self._safe.depth)
 
-    def weakest(self, values: Floats) -> int:
-        """The first move that is not safe; failing that, the one that loses the most value."""
-        if not self.open.all():
-            return int(np.argmin(self.open))
-        return int(np.argmax(values[self._following] - values[self.states]))
+    def blockers(self, values: Floats) -> Ints:
+        """The cells to learn about next, where a move starts or may end.
 
-    def blockers(self, index: int) -> Ints:
-        """The cells to learn about for the route's ``index``-th move: its start or its landing."""
+        That move is the first that is not safe. If all are, it is the one that loses most of the
+        ``values``, the states' known chances of success.
+        """
+        if self.open.all():
+            index = int(np.argmax(values[self._following] - values[self.states]))
+            good = values >= values[self._following[index]]
+        else:
+            index, good = int(np.argmin(self.open)), self._safe.members
         product, clearance = self._abstraction.product, self._aim.clearance
         stage, cell = divmod(int(self.states[index]), product.cells)
         level = min(int(self._levels[cell]), int(self.limits[index]) - 1)
         target = product.home[cell] + product.move_slots[self.moves[index]]
         landing = product.arrive[stage, target + clearance.slots[: clearance.sizes[level]]]
-        cells = landing[~self._safe.members[landing]] % product.cells
-        if level < self._levels[cell] or not len(cells):
+        cells = landing[~good[landing]] % product.cells
+        if level < self._levels[cell] or self.open[index] or not len(cells):
             cells = np.append(cells, cell)
         return np.unique(cells)
 
@@ -73,7 +80,7 @@ class Route:
 
 def roomy_level(abstraction: Abstraction, tail: float) -> int:
     """The highest level at which the robot can undo its worst miss in one move."""
-    misses = abstraction.levels.radii(abstraction.spread_for(tail)).sum(axis=1)
+    misses = abstraction.levels.radii(abstraction.spreads(tail)[0]).sum(axis=1)
     return max(int((misses <= np.abs(abstraction.moves).sum(axis=1).max()).sum()) - 1, 0)
 
 

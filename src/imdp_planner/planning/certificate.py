@@ -19,7 +19,8 @@ from imdp_planner.planning.winning import winning_set
 
 FULL_EFFORT = 1_000_000
 """The updates of a state that one replan may spend on values."""
-_MAX_SWEEPS = 2000
+_MAX_SWEEPS = 300
+_FIRST_SWEEPS = 6  # mostly enough to settle on a short policy
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,14 +49,15 @@ def certify_surely(
     states = outlook.order[winning.members[outlook.order]]
     values = -np.where(winning.members, outlook.distance, 0.0)
     short = policy.copy()
-    for _ in range(_sweeps(FULL_EFFORT, len(states))):
-        if count_steps(game, states, values, short, True) < 0.1:
-            break
     # A finite bound on its steps proves that the short policy, too, cannot circle for ever.
-    certificate = _timed(game, outlook, 1.0, short, start, values)
-    if math.isinf(certificate.expected_steps):
-        certificate = _timed(game, outlook, 1.0, policy, start, values)
-    return winning, certificate
+    for sweeps in (_FIRST_SWEEPS, _sweeps(FULL_EFFORT, len(states))):
+        for _ in range(sweeps):
+            if count_steps(game, states, values, short, True) < 0.1:
+                break
+        certificate = _timed(game, outlook, 1.0, short, start, values)
+        if math.isfinite(certificate.expected_steps):
+            return winning, certificate
+    return winning, _timed(game, outlook, 1.0, policy, start, values)
 
 
 class LowerBounds:
@@ -109,7 +111,7 @@ def _timed(
     values, kept = np.zeros(len(policy)), np.full_like(policy, -1)
     values[states], kept[states] = guess[states], policy[states]
     for _ in range(_sweeps(FULL_EFFORT, len(states))):
-        if count_steps(game, states, values, kept, False) < 0.05:
+        if count_steps(game, states, values, kept, False) < 0.3:
             break
     shortfall = step_shortfall(game, states, values, kept) + 1e-6
     steps = -float(values[start]) / (1 - shortfall) if shortfall < 1 else math.inf

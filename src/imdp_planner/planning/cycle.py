@@ -37,6 +37,8 @@ def select_component(
 class Cycle:
     """Reaches the selected end component, then takes each state's moves in it by turns."""
 
+    futile = 0  # it does not judge its samples
+
     def __init__(self, abstraction: Abstraction) -> None:
         self._abstraction = abstraction
         self._visits: Counter[int] = Counter()

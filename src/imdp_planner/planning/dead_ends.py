@@ -11,9 +11,11 @@ from imdp_planner.planning.blockers import Route
 from imdp_planner.planning.routes import travel
 from imdp_planner.planning.safe_set import safe_set
 from imdp_planner.planning.synthesis import Synthesis
+from imdp_planner.scenario.parameters import Scenario
 
 _MAX_CELLS = 12
 _NAMED_CELLS = 3
+_SPREAD_OF_SAMPLES = 3  # few samples fall on the very spot that needs them
 _SCOPE = "This is about this grid and these controllers, not about what the robot could do."
 
 
@@ -100,21 +102,46 @@ def no_safe_move(synthesis: Synthesis, state: int) -> DeadEnd:
 
 def out_of_budget(synthesis: Synthesis, state: int, problem: str, setting: str) -> DeadEnd:
     """Explain what was still missing when the budget that ``setting`` names ran out."""
-    abstraction, plan = synthesis.abstraction, synthesis.plan
-    if synthesis.aim is not None:
-        penalty = np.zeros(abstraction.product.cells)
-        route = Route(abstraction, synthesis.aim, plan, state, penalty)
-        if len(route.states):
-            blockers = route.blockers(route.weakest(synthesis.lower.values))
-            cells = _centers(synthesis, blockers)
-            return DeadEnd(
-                f"{problem}. The drift is still uncertain by up to "
-                f"{plan.bounds.cell_errors[blockers].max():.3g} m at {_list(cells)}, which blocks "
-                f"the best route. Raise {setting}; a known drift.bound, a larger "
-                "exploration.subdivide or a lower task.probability also save steps.",
-                cells,
-            )
-    return DeadEnd(f"{problem}. Raise {setting}, or lower task.probability.")
+    route = _route(synthesis, state)
+    if route is None:
+        return DeadEnd(f"{problem}. Raise {setting}, or lower task.probability.")
+    blockers = route.blockers(synthesis.values)
+    cells = _centers(synthesis, blockers)
+    return DeadEnd(
+        f"{problem}. The drift is still uncertain by up to "
+        f"{synthesis.plan.bounds.cell_errors[blockers].max():.3g} m at {_list(cells)}, which blocks "
+        f"the best route. Raise {setting}; a known drift.bound, a larger exploration.subdivide or "
+        "a lower task.probability also save steps.",
+        cells,
+    )
+
+
+def foresee(synthesis: Synthesis, state: int, scenario: Scenario) -> tuple[str, ...]:
+    """Warn if even the cheapest route looks like more learning than the budget allows."""
+    route = _route(synthesis, state)
+    if route is None:
+        return ()
+    # A rough count: the samples at the one spot that needs the most.
+    worst = int(np.argmax(route.samples))
+    if route.samples[worst] < scenario.max_learning_steps / _SPREAD_OF_SAMPLES:
+        return ()
+    abstraction = synthesis.abstraction
+    target = abstraction.product.target(route.states[worst], route.moves[worst])
+    allowed = abstraction.levels.errors[route.limits[worst] - 1].max()
+    return (
+        f"The move to {_list(_centers(synthesis, np.array([target])))} leaves only {allowed:.3g} m "
+        f"for the drift's error, which takes {route.samples[worst]:.0f} or more samples there. "
+        "The run may end as budget_exhausted. Try another exploration.subdivide, a lower "
+        "task.probability, or a higher exploration.max_iterations.",
+    )
+
+
+def _route(synthesis: Synthesis, state: int) -> Route | None:
+    if synthesis.aim is None:
+        return None
+    penalty = np.zeros(synthesis.abstraction.product.cells)
+    route = Route(synthesis.abstraction, synthesis.aim, synthesis.plan, state, penalty)
+    return route if len(route.states) else None
 
 
 def _barrier(synthesis: Synthesis, state: int) -> tuple[tuple[float, ...], ...]:

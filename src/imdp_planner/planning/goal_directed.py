@@ -25,6 +25,7 @@ class GoalDirected:
 
     def __init__(self, abstraction: Abstraction, aim: Aim) -> None:
         self._abstraction, self._aim = abstraction, aim
+        self.futile = 0
         self._route: Route | None = None
         self._penalty = np.zeros(abstraction.product.cells)
 
@@ -42,7 +43,7 @@ class GoalDirected:
         )
         if not len(states) or not len(route.states):
             return int(first[0])
-        blockers = centers[route.blockers(route.weakest(values))]
+        blockers = centers[route.blockers(values)]
         focus = blockers.mean(axis=0)
         cells, soonest = np.unique(states % game.product.cells, return_index=True)
         distance = np.linalg.norm(centers[cells] - focus, axis=1)
@@ -58,6 +59,7 @@ class GoalDirected:
         score = cut * self._unhindered(sites, position) * _DETOUR ** (steps - steps.min())
         best = int(np.argmax(score))
         if steps[best] == 1 and cut[best] < _FUTILE:
+            self.futile += 1
             reach = np.abs(self._abstraction.moves).max() * self._abstraction.levels.cell_size
             near = np.linalg.norm(centers - focus, axis=1) <= reach
             self._penalty[near] += _PATIENCE * _FUTILE / max(cut[best], _FUTILE / 20)

@@ -1,11 +1,13 @@
 """The paper's Algorithm 3, one step at a time: learn until the task is certified, then do it."""
 
 import math
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from imdp_planner.abstraction.abstraction import Abstraction
 from imdp_planner.abstraction.noise import Noise
 from imdp_planner.abstraction.task import build_task
 from imdp_planner.arrays import Floats
@@ -58,10 +60,11 @@ class Mission:
         self.phase = Phase.WAITING
         self.outcome: Outcome | None = None
         self.note = DeadEnd("")
+        self.abstraction: Abstraction | None = None  # none if the formula is decided already
         self.synthesis: Synthesis | None = None
         self.certificate: Certificate | None = None
-        self._world, self._noises, self._learner = world, noises, learner
-        self.last_stage = 0  # that the robot planned in
+        self._world, self._noises, self.learner = world, noises, learner
+        self.state = 0  # of the product, in which the robot last planned
         self._retreats = 0
         self._stale = True
         self._doubted = False
@@ -69,9 +72,12 @@ class Mission:
 
     def configure(self, scenario: Scenario) -> None:
         """Take the scenario's limits, and spread the confidence left over the moves left."""
-        self.scenario, self.synthesis, tally = scenario, None, self.tally
+        tally = self.tally
         share = max(1 - tally.confidence_spent, 1e-9) / max(scenario.max_steps - tally.steps, 1)
-        self._learner.rule = BetaRule(scenario.drift, scenario.max_steps, share)
+        rule = BetaRule(scenario.drift, scenario.max_steps, share)
+        with single_threaded():
+            self._abstract(scenario, self.learner.bounds(rule).largest_errors)
+        self.scenario, self.synthesis, self.learner.rule = scenario, None, rule
         self.withdraw("")
 
     def finish(self, outcome: Outcome, note: DeadEnd) -> None:
@@ -114,8 +120,7 @@ class Mission:
             )
             return None
         assert progress.cell is not None
-        self.last_stage = progress.stage
-        state = progress.stage * self._world.grid.size + progress.cell
+        self.state = state = progress.stage * self._world.grid.size + progress.cell
         if self.certificate is not None and self.certificate.policy[state] < 0:
             self.withdraw("The robot has left the cells that the certificate covers.")
         if self.certificate is None and self._replan_is_due(state):
@@ -124,7 +129,12 @@ class Mission:
         if self.outcome is not None:
             return None
         assert self.synthesis is not None
-        return self._move(self.synthesis, state, position)
+        with single_threaded() if self._learns_each_step else nullcontext():
+            return self._move(self.synthesis, state, position)
+
+    @property
+    def _learns_each_step(self) -> bool:
+        return self.scenario.exploration.strategy != "cycle" or self.learner.rule.bayesian
 
     def _replan_is_due(self, state: int) -> bool:
         return (
@@ -136,7 +146,7 @@ class Mission:
         )
 
     def _replan(self, state: int) -> None:
-        bounds, tally = self._learner.bounds(), self.tally
+        bounds, tally = self.learner.bounds(), self.tally
         wanted = self.scenario.task.probability
         synthesis, fresh = self._synthesis_for(bounds, state)
         synthesis.replan(bounds, state)
@@ -164,18 +174,19 @@ class Mission:
 
     def _synthesis_for(self, bounds: DriftBounds, state: int) -> tuple[Synthesis, bool]:
         """The synthesis, and whether it is new: because of wider bounds, or of where the robot is."""
-        old, most = self.synthesis, bounds.largest_errors
-        if old is not None and (most <= old.abstraction.most).all():
-            if old.covers(state):
-                return old, False
-            abstraction = old.abstraction
-        else:
-            if old is not None:
-                most = np.minimum(_HEADROOM * most, bounds.limit + bounds.margin)
-            task = self.progress.task
-            abstraction = build_abstraction(self.scenario, self._world, task, self._noises, most)
-        self.synthesis = Synthesis(self.scenario, abstraction, state)
+        assert self.abstraction is not None
+        if (bounds.largest_errors > self.abstraction.most).any():
+            most = np.minimum(_HEADROOM * bounds.largest_errors, bounds.limit + bounds.margin)
+            self._abstract(self.scenario, most)
+        elif self.synthesis is not None and self.synthesis.covers(state):
+            return self.synthesis, False
+        self.synthesis = Synthesis(self.scenario, self.abstraction, state)
         return self.synthesis, True
+
+    def _abstract(self, scenario: Scenario, most: Floats) -> None:
+        task = self.progress.task
+        if task.stages:
+            self.abstraction = build_abstraction(scenario, self._world, task, self._noises, most)
 
     def _move(self, synthesis: Synthesis, state: int, position: Floats) -> Move | None:
         scenario, tally, plan = self.scenario, self.tally, synthesis.plan
@@ -191,7 +202,7 @@ class Mission:
         if move is None:
             return None
         tally.steps += 1
-        tally.confidence_spent += self._learner.rule.share
+        tally.confidence_spent += self.learner.rule.share
         error = synthesis.abstraction.levels.errors[level]
         return Move(plan.game.product.target(state, move), estimate, error)
 
@@ -203,9 +214,8 @@ class Mission:
         plan, levels = synthesis.plan, synthesis.abstraction.levels
         level = int(plan.game.levels[cell])
         cycles = self.scenario.exploration.strategy == "cycle"
-        if not cycles or self._learner.rule.bayesian:
-            with single_threaded():
-                estimate, error = self._learner.bounds().at(position)
+        if self._learns_each_step:
+            estimate, error = self.learner.bounds().at(position)
             own = int(levels.of_cells(error))
             if own <= level:
                 return estimate, level if cycles or self.certificate else own

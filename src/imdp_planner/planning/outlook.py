@@ -13,8 +13,8 @@ from imdp_planner.planning.safe_set import SafeSet, safe_set
 from imdp_planner.planning.winning import fewest_moves, winning_set
 from imdp_planner.solver.reachability import solve_reachability
 
-_PROGRESS = (0.01, 1e-9)
-"""The least chance of progress that a move must have; lucky draws count only if nothing else does."""
+_PROGRESS = (0.4, 0.1, 0.02, 1e-9)
+"""Chances of progress to ask of each move: lucky draws count only where nothing else wins."""
 _MAX_EXPLICIT = 3_000_000  # transitions
 
 
@@ -26,7 +26,8 @@ class Aim:
         tail: The probability a step with which the noise may leave its box; 0 for a sure win.
         clearance: Those boxes.
         winning: The states.
-        progress: The least chance of progress that was asked of each move.
+        progress: The least chance of progress to ask of a certified move. A known drift allows
+            twice that, so that it can be reached by learning.
     """
 
     tail: float
@@ -79,7 +80,7 @@ class Outlook:
                 product, landings, clearance, self.known, safe, progress, state
             )
             if winning.members[state]:
-                return Aim(tail, clearance, winning, progress)
+                return Aim(tail, clearance, winning, progress / 2)
         return None
 
     def upper_bound(self, state: int, levels: Ints, threshold: float | None = None) -> float:

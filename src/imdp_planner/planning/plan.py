@@ -19,7 +19,13 @@ class Plan:
 
 
 class Strategy(Protocol):
-    """Chooses the moves that gather samples."""
+    """Chooses the moves that gather samples.
+
+    Attributes:
+        futile: How many of its samples have been of next to no use.
+    """
+
+    futile: int
 
     def prepare(self, plan: Plan, state: int) -> bool:
         """Take in a new plan, and tell whether a certificate is worth a thorough search."""

@@ -194,7 +194,7 @@ class Planner:
     def view(self) -> View:
         """What is known of each cell of ``world.grid``."""
         mission, grid = self._mission, self._world.grid
-        synthesis, stage = mission.synthesis, mission.last_stage
+        synthesis, stage = mission.synthesis, mission.state // grid.size
         with single_threaded():
             cycles = synthesis is not None and self.scenario.exploration.strategy == "cycle"
             bounds = synthesis.plan.bounds if synthesis and cycles else self._learner.bounds()
@@ -215,12 +215,14 @@ class Planner:
         start = self.scenario.simulator.start if self._position is None else self._position
         if start is None:
             raise InputError("The abstraction needs an initial state. Set simulator.start.")
-        bounds, task = self._learner.bounds(), self._mission.progress.task
-        if not task.stages:
+        built = self._mission.abstraction
+        if built is None:
             raise InputError("The formula is decided before the first step. Check task.formula.")
-        built = build_abstraction(
-            self.scenario, self._world, task, self._noises, bounds.largest_errors
-        )
+        with single_threaded():
+            bounds = self._learner.bounds()
+        if (bounds.largest_errors > built.most).any():
+            most = bounds.largest_errors
+            built = build_abstraction(self.scenario, self._world, built.task, self._noises, most)
         model = built.grid_model(built.levels.of_cells(bounds.cell_errors))
         return replace(model, initial=self._world.grid.cell_of(start))
 

@@ -94,3 +94,8 @@ class Status:
     reason: str = ""
     blocking_cells: tuple[tuple[float, ...], ...] = ()
     replan_seconds: float = 0.0
+
+
+def format_bounds(lower: float, upper: float) -> str:
+    """An interval of probabilities to four decimals, rounded outward so that it stays true."""
+    return f"[{math.floor(lower * 1e4) / 1e4:g}, {math.ceil(upper * 1e4) / 1e4:g}]"

@@ -20,7 +20,8 @@ from imdp_planner.planning.values import Game
 from imdp_planner.scenario.parameters import Scenario
 
 _RISK_SHARES = (1 / 30, 1 / 5, 1.0)
-"""Of the risk budget: how likely a step may be to leave the safe set, most cautious first."""
+"""Of the risk budget: how likely a step may be to violate the task, most cautious first."""
+_FUTILE_SAMPLES = 15  # after this many, exploration takes the next larger share
 _IDLE_EFFORT = 500  # updates a replan that keep p_lower fresh in a small world
 _PATIENT_REPLANS = 25  # with a probability below 1, search thoroughly at least this often
 
@@ -47,6 +48,7 @@ class Synthesis:
 
     Attributes:
         aim: How the task would be won if the drift were known, or None if it would not.
+        values: How good each state is known to be, from 0 to 1.
         plan: The current plan; ``replan`` makes the first.
     """
 
@@ -63,14 +65,14 @@ class Synthesis:
         self._replans = 0
         self._uncertainty: float | None = None
         self._limits: dict[int, Ints] = {}
-        self._values = self.lower.values
+        self.values = self.lower.values
         self._within = self.outlook.live
         if self._cycles or self.aim is None:
             self.strategy = Cycle(abstraction)
         else:
             self.strategy = GoalDirected(abstraction, self.aim)
             self._within = self.aim.winning.members
-        self._harmless = self._within.astype(np.float64)
+        self._harmless = self.outlook.live.astype(np.float64)
 
     @property
     def sure(self) -> bool:
@@ -99,7 +101,8 @@ class Synthesis:
         self._replans += 1
         self._limits.clear()
         self._uncertainty = None
-        for tail in self.tails or [0.0]:
+        boldest = max(len(self.tails) - 1, 0)
+        for tail in self.tails[min(self.strategy.futile // _FUTILE_SAMPLES, boldest) :] or [0.0]:
             clearance = self.abstraction.clearance(tail)
             safe = safe_set(product, clearance, levels, self._within)
             self.plan = Plan(bounds, Game(product, landings, clearance, levels, safe.depth), safe)
@@ -112,7 +115,7 @@ class Synthesis:
     def certify(self, state: int, wanted: float) -> Certificate | None:
         """Brief the strategy on the plan, and look for a policy with probability ``wanted``."""
         promising = self.strategy.prepare(self.plan, state)
-        game, self._values = self.plan.game, self.lower.values
+        game, self.values = self.plan.game, self.lower.values
         if promising and self.aim is not None and self.sure:
             sure, safe = game._replace(clearance=self.aim.clearance), self.plan.safe
             if game.clearance is not sure.clearance:
@@ -121,7 +124,7 @@ class Synthesis:
             if certificate is not None:
                 return certificate
             if wanted == 1:
-                self._values = won.members.astype(np.float64)
+                self.values = won.members.astype(np.float64)
         if self._cycles or (wanted < 1 and (promising or self._replans % _PATIENT_REPLANS == 1)):
             return self.lower.improve(game, state, wanted, FULL_EFFORT)
         return self.lower.improve(game, state, wanted, _IDLE_EFFORT * (1 if wanted == 1 else 10))
@@ -134,7 +137,7 @@ class Synthesis:
         return (level < self._limits[state]) & bool(self.tails)
 
     def explore(self, state: int, position: Floats, allowed: Bools) -> int:
-        return self.strategy.choose(state, position, allowed, self._values)
+        return self.strategy.choose(state, position, allowed, self.values)
 
     def retreat(self, state: int, level: int) -> int | None:
         """A move that cannot violate the task and gets nearest to the safe set, if there is one."""

@@ -1,0 +1,56 @@
+"""``imdp-planner check``: validates and explains a scenario before anything moves."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from imdp_planner.cli.common import emit_json, json_option, set_option
+
+
+@click.command("check")
+@click.argument("scenario_path", metavar="SCENARIO")
+@click.option(
+    "--plot", type=click.Path(path_type=Path), help="Draw it to a .png, .svg or .pdf file."
+)
+@set_option
+@json_option
+def command(
+    scenario_path: str, plot: Path | None, overrides: dict[str, Any], as_json: bool
+) -> None:
+    """Validate a scenario, and say what a run from simulator.start would meet."""
+    from imdp_planner.geometry.world import build_world
+    from imdp_planner.scenario.loader import load_scenario
+
+    scenario = load_scenario(scenario_path, overrides)
+    world = build_world(scenario)
+
+    from imdp_planner.planning.preview import COMPILING, is_compiled, preview
+
+    if not is_compiled():
+        click.echo(COMPILING, err=True)
+    found, safe = preview(scenario, world)
+    if plot is not None:
+        from imdp_planner.report.scenario_plot import plot_scenario
+
+        plot_scenario(scenario, world, plot, safe=safe, blocking_cells=found.blocking_cells)
+    maps = {"map": world.occupancy, "keepout": world.keepout}
+    pixels = {name: source.counts() for name, source in maps.items() if source is not None}
+    if as_json:
+        emit_json(vars(found) | pixels)
+    else:
+        for name, counts in pixels.items():
+            click.echo(
+                f"{name}: " + ", ".join(f"{n} {kind}" for kind, n in counts.items()) + " pixels"
+            )
+        click.echo(
+            f"world: {found.cells} cells, as {found.targets} targets {found.target_size:g} m apart\n"
+            f"task: {scenario.task.formula}, with {found.automaton_states} automaton states\n"
+            f"drift: {found.model} GP, beta {found.beta:.3g}, uncertain by up to "
+            f"{found.uncertainty:.3g} m\n"
+            f"guarantee: {found.guarantee}"
+        )
+        for warning in found.warnings:
+            click.echo(f"warning: {warning}")
+        click.echo(f"start: {found.reason}")
+    raise SystemExit(0 if found.outcome in (None, "satisfied") else 1)

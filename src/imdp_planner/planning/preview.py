@@ -1,0 +1,96 @@
+"""What can be said of a scenario before the robot moves."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from imdp_planner.abstraction.task import build_task
+from imdp_planner.arrays import Bools, Floats
+from imdp_planner.geometry.world import World
+from imdp_planner.planning import dead_ends
+from imdp_planner.planning.planner import Planner
+from imdp_planner.planning.progress import Progress
+from imdp_planner.planning.safe_set import safe_set
+from imdp_planner.planning.status import Outcome
+from imdp_planner.scenario.parameters import Scenario
+
+COMPILING = "Compiling the planner's loops. This happens once, and takes about half a minute."
+
+
+@dataclass(frozen=True)
+class Preview:
+    """The size of the problem, and how a run from ``simulator.start`` would begin.
+
+    Attributes:
+        cells: The cells of side ``world.cell_size``.
+        targets: The finer cells that the planner works with.
+        target_size: Their side (m).
+        automaton_states: The task's stages, with success and failure.
+        model: Whether the GP is "sparse" or "exact".
+        uncertainty: The largest bound on the drift's error (m).
+        safe_start: Whether the robot has a safe first move; None if no start is given.
+        outcome: How the run would end before its first move, or None if it would go on.
+        warnings: What is likely to make the run slow.
+    """
+
+    cells: int
+    targets: int
+    target_size: float
+    automaton_states: int
+    model: str
+    beta: float
+    uncertainty: float
+    guarantee: str
+    safe_start: bool | None
+    outcome: Outcome | None
+    reason: str
+    blocking_cells: tuple[tuple[float, ...], ...]
+    warnings: tuple[str, ...]
+
+
+def preview(scenario: Scenario, world: World) -> tuple[Preview, Bools | None]:
+    """Plan the first step. Also gives the cells that are safe at the start, if there is one."""
+    planner, start = Planner(scenario, world=world), scenario.simulator.start
+    mission, grid = planner._mission, world.grid
+    bounds = mission.learner.bounds()
+    safe_start, safe, warnings = None, None, ()
+    reason = "not checked; set simulator.start to where the robot will begin."
+    if start is not None:
+        moves = planner.step(start) is not None
+        safe = planner.view().safe
+        safe_start = (
+            moves
+            or planner.status.outcome is Outcome.SATISFIED
+            or bool(safe[grid.cell_of(start)] and mission.synthesis and mission.synthesis.tails)
+        )
+        reason = "certified at once." if planner.status.certified else "safe."
+        if not moves:
+            reason = f"{planner.status.outcome}. {planner.status.reason}"
+        elif mission.synthesis is not None and not planner.status.certified:
+            warnings = dead_ends.foresee(mission.synthesis, mission.state, scenario)
+    status = planner.status
+    found = Preview(
+        cells=grid.size // scenario.subdivide**grid.dimension,
+        targets=grid.size,
+        target_size=grid.cell_size,
+        automaton_states=mission.progress.task.stages + 2,
+        model="sparse" if bounds.model.sparse else "exact",
+        beta=bounds.beta,
+        uncertainty=float(bounds.cell_errors.max()),
+        guarantee=status.guarantee,
+        safe_start=safe_start,
+        outcome=status.outcome,
+        reason=reason,
+        blocking_cells=status.blocking_cells,
+        warnings=warnings,
+    )
+    return found, safe
+
+
+def check_start(scenario: Scenario, world: World, start: Floats) -> None:
+    """Raise the ``InputError`` that a run's first step from here would."""
+    Progress(world, build_task(scenario.task.formula, world)).begin(start)
+
+
+def is_compiled() -> bool:
+    """Whether Numba has the planner's loops in its cache."""
+    return any(Path(safe_set.stats.cache_path).glob("safe_set.*.nbi"))
