@@ -132,12 +132,15 @@ def test_equally_likely_topics_must_be_chosen_between(tmp_path):
         read_bag(bag, BY_TIME)
     with pytest.raises(InputError, match=r"(?s)no topic /c.*/odom \(nav_msgs/msg/Odometry, 301"):
         read_bag(bag, BagOptions(pose_topic="/c"))
+    with pytest.raises(InputError, match="must differ"):
+        read_bag(bag, BagOptions(pose_topic="/odom", motion_topic="odom"))
     assert_slides(read_bag(bag, BagOptions(pose_topic="b", step_duration=1.0)))
 
 
 @pytest.mark.parametrize("storage", [StoragePlugin.SQLITE3, StoragePlugin.MCAP])
 def test_a_bag_reads_without_its_metadata_and_is_refused_when_cut_short(tmp_path, storage):
     bag = record(tmp_path, {"/pose": poses("PoseStamped", "map"), "/odom": wheels()}, storage)
+    assert_slides(read_bag(bag / "metadata.yaml", BY_TIME))
     (bag / "metadata.yaml").unlink()
     (file,) = bag.iterdir()
     assert_slides(read_bag(bag, BY_TIME))

@@ -75,7 +75,8 @@ def read_topics(path: Path) -> list[Topic]:
     topics = []
     for key, count in sorted(counts.items()):
         table = np.array(sorted(rows.get(key, []), key=lambda row: row[0])).reshape(-1, 5)
-        topics.append(Topic(*key, count, frames.get(key, ""), *table.T[:2], table[:, 2:]))
+        frame_id = frames.get(key, "")
+        topics.append(Topic(*key, count, frame_id, table[:, 0], table[:, 1], table[:, 2:]))
     return topics
 
 

@@ -49,7 +49,8 @@ class BagOptions:
 
 
 def is_bag(path: Path) -> bool:
-    """Whether the path is a rosbag2's folder or one of its storage files."""
+    """Whether the path is a rosbag2's folder or one of its files."""
+    path = _bag_of(path)
     try:
         return path.exists() and ((path / "metadata.yaml").exists() or bool(storage_files(path)))
     except OSError as error:
@@ -58,7 +59,7 @@ def is_bag(path: Path) -> bool:
 
 def read_bag(path: Path, options: BagOptions) -> Steps:
     """Cut a recorded drive into steps in the pose topic's frame."""
-    pose, motion = _choose_topics(read_topics(path), options, path)
+    pose, motion = _choose_topics(read_topics(_bag_of(path)), options, path)
     warnings: list[str] = []
     drive = _pair(pose, motion, options.command_timeout, warnings)
     cuts, length = _cut(drive, options)
@@ -93,6 +94,10 @@ def read_bag(path: Path, options: BagOptions) -> Steps:
         step_length=length or float(f"{np.median(np.linalg.norm(moves, axis=1)):.2g}"),
         warnings=tuple(warnings),
     )
+
+
+def _bag_of(path: Path) -> Path:
+    return path.parent if path.name == "metadata.yaml" else path
 
 
 def _is_wheels(topic: Topic) -> bool:
@@ -141,6 +146,10 @@ def _choose_topics(topics: list[Topic], options: BagOptions, path: Path) -> tupl
         return best[0]
 
     reserved = (options.motion_topic or "").strip("/")
+    if reserved and reserved == (options.pose_topic or "").strip("/"):
+        raise InputError(
+            "--pose-topic and --motion-topic must differ: the drift is what lies between the two."
+        )
     free = [topic for topic in topics if topic.name.strip("/") != reserved]
     pose = choose("--pose-topic", options.pose_topic, POSES, _pose_rank)
     free = [topic for topic in topics if topic is not pose]

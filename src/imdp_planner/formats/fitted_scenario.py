@@ -55,6 +55,8 @@ def merge(
     notes = []
     if base.planner.record is not None:
         notes.append("planner.record is left out: resuming the old run would count steps twice.")
+    if base.drift.samples is not None and not steps.parameters:  # a record holds its warm start
+        notes.append(f"drift.samples no longer names {base.drift.samples}.")
     if steps.frame_id not in (None, base.world.frame_id):
         changes["drift.samples"] = None
         notes.append(

@@ -38,6 +38,8 @@ def read_log(
 ) -> Steps:
     """Read a log of any kind. ``options`` apply to a bag."""
     path = Path(path)
+    if path.suffix == ".bag" and path.is_file():
+        raise InputError(f"{path} is a ROS 1 bag. Convert it with 'rosbags-convert' first.")
     if is_bag(path):
         return read_bag(path, options or BagOptions())
     if is_record(path):

@@ -66,7 +66,7 @@ class MarginalLikelihood:
         self._size = max(float(self._extents.max()), 1e-3)
         self._scales = np.maximum(np.sqrt(np.mean(drifts**2, axis=0)), SMALLEST_DEVIATION)
         # Below the distance between samples, drift cannot be told from noise.
-        spacing = np.median(spatial.KDTree(positions).query(positions, k=2)[0][:, 1])
+        spacing = np.median(spatial.KDTree(positions).query(positions, k=[2])[0])
         self._shortest = max(float(spacing), self._size / 100)
 
         # Inside, positions and drifts are of order one.
