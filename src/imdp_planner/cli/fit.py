@@ -193,11 +193,16 @@ def _summary(log: Path, steps: Steps, coverage: Coverage) -> list[str]:
     return [
         f"Fitted to {len(steps.samples)} steps from {log} ({steps.source}).",
         f"Held-out steps inside the proposed bounds (beta {coverage.beta:.3g}): "
-        f"{coverage.inside} of {coverage.steps}, {coverage.share:.1%}; "
-        f"at least {coverage.least_share:.1%} at 95% confidence.",
+        f"{coverage.inside} of {coverage.steps}, {_percent(coverage.share)}; "
+        f"at least {_percent(coverage.least_share)} at 95% confidence.",
         f"Held-out steps inside noise.bound alone: {coverage.inside_noise_bound} of "
         f"{coverage.steps}.",
     ]
+
+
+def _percent(share: float) -> str:
+    """Rounded down, so that only a whole share reads as 100%."""
+    return f"{math.floor(1000 * share) / 1000:.1%}"
 
 
 def _table(proposal: Proposal) -> list[str]:
