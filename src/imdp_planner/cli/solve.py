@@ -142,7 +142,7 @@ def _choose_policy(
 def _describe(result: dict[str, Any], out_of_time: bool) -> str:
     lower, upper = _round(result["lower"], ROUND_FLOOR), _round(result["upper"], ROUND_CEILING)
     lines = [f"The probability lies in [{lower}, {upper}] ({result['seconds']:.3f} s)."]
-    cause = "the budget ran out; raise --budget" if out_of_time else "rounding keeps it open"
+    cause = "the budget ran out; raise --budget" if out_of_time else "the bounds have stalled"
     open_gap = f"The gap is {result['gap']:.2g}: {cause}."
     if result["threshold"] is not None:
         verdicts = {

@@ -27,7 +27,7 @@ class Induction:
         self._rows = rows._replace(pivots=rows.pivots.copy())
         self._states, self._sign, self._upward = states, sign, upward
         self._choices = np.full(len(start), -1)
-        self._switches = [np.empty((0, 3), dtype=np.int64)]
+        self._switches: list[Ints] = [np.empty((0, 3), dtype=np.int64)]
 
     def advance(self, horizon: int, deadline: float, state: int, enough: float) -> None:
         """Steps until the horizon, the deadline, or a bound of ``enough`` at ``state``."""
@@ -86,7 +86,7 @@ def _induce(
     while taken < count:
         changed = False
         for state in states:
-            best, rival = values[state], -1
+            best, rival = values[state], np.int64(-1)
             for choice in range(rows.state_starts[state], rows.state_starts[state + 1]):
                 level, shift, error = expectation(rows, choice, values, sign)
                 if upward:

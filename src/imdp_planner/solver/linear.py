@@ -27,13 +27,12 @@ def factorize(
     """
     size = len(states)
     matrix = csr_matrix(_assemble(chain, states, values, sign), shape=(size, size))
-    matrix.sum_duplicates()
     if not _affordable(matrix, states):
         return None
     try:
         # The matrix is diagonally dominant, so it needs no pivoting.
         factors = splu(
-            matrix.T,
+            matrix.tocsc(),
             permc_spec="MMD_AT_PLUS_A",
             diag_pivot_thresh=0.0,
             relax=1,
@@ -42,7 +41,7 @@ def factorize(
         )
     except RuntimeError:
         return None
-    return lambda right: factors.solve(right, trans="T")
+    return factors.solve
 
 
 def _affordable(matrix: csr_matrix, states: Ints) -> bool:

@@ -16,8 +16,7 @@ from imdp_planner.solver.linear import factorize, residuals
 from imdp_planner.solver.rows import EPSILON, Rows, add_down, compiled, gain, select
 
 _POLICY_SWEEPS = 7
-_FACTORIZATIONS = 8
-_STEPS_A_FACTORIZATION = 2
+_FACTORIZATIONS = 12
 _REPAIR_SWEEPS = 24
 _SPARE = 1e-2
 
@@ -56,29 +55,47 @@ class LowerBound:
         _follow(chain, self._order, values, sign, discount, _POLICY_SWEEPS if rise else 0)
         return rise
 
-    def leap(self, deadline: float) -> None:
-        """Jumps to just below the policy's own value, if a guess at that can be proven."""
+    def leap(self, deadline: float, thorough: bool) -> None:
+        """Jumps to just below the policy's own value, if a guess at that can be proven.
+
+        Unless ``thorough``, each factorisation serves twice. That is quicker, but may fall short.
+        """
         states = self._order[self.values[self._order] > 0]
-        guess = self.values.copy()
-        chain = select(self._rows, self.choices[states])
-        arguments = chain, states, guess, self._sign
         if len(states) == 0:
             return
+        chain = select(self._rows, self.choices[states])
+        gains, slacks = residuals(chain, states, self.values, self._sign)
         # Giving up a little of the way leaves room to repair a guess that is not quite right.
-        spare = _SPARE * max(float(np.median(residuals(*arguments)[0])), 0.0)
+        spare = _SPARE * max(float(np.median(gains)), 0.0)
+        if (guess := self._guess(chain, states, spare, deadline, 1 if thorough else 2)) is None:
+            return
+        # Where the policy waits for ages, the slack of each step adds up and drags down every
+        # state that may get there. Such places keep their bounds in a second attempt.
+        sunk = guess[states] < self.values[states]
+        if thorough and np.any(sunk & (gains > 100 * (slacks + spare))):
+            states = states[~sunk | (gains > slacks + spare)]
+            self._guess(select(self._rows, self.choices[states]), states, spare, deadline, 1)
+
+    def _guess(
+        self, chain: Rows, states: Ints, spare: float, deadline: float, steps: int
+    ) -> Floats | None:
+        """Iterates on nature's answer until a guess is proven. Adopts it, and returns it raw."""
+        guess = self.values.copy()
+        arguments = chain, states, guess, self._sign
         for _ in range(_FACTORIZATIONS):
             if time.perf_counter() > deadline or (solve := factorize(*arguments)) is None:
-                return
-            for _ in range(_STEPS_A_FACTORIZATION):
+                return None
+            for _ in range(steps):
                 gains, slacks = residuals(*arguments)
                 step = solve(gains - slacks - spare)
                 if not np.all(np.isfinite(step)):
-                    return
+                    return None
                 guess[states] += step
                 candidate = np.clip(guess, self.values, 1.0)
                 if _repair(chain, states, candidate, self.values, self._sign, spare):
                     self.values[:] = candidate
-                    return
+                    return guess
+        return None
 
 
 @compiled

@@ -51,9 +51,9 @@ class IntervalMDP:
     def __post_init__(self) -> None:
         # One type for each array, so that the kernels are compiled once.
         for name in ("state_starts", "choice_starts", "successors"):
-            object.__setattr__(self, name, np.require(getattr(self, name), np.int64, "CW"))
+            object.__setattr__(self, name, np.require(getattr(self, name), np.int64, ["C", "W"]))
         for name in ("lower", "upper"):
-            object.__setattr__(self, name, np.require(getattr(self, name), np.float64, "CW"))
+            object.__setattr__(self, name, np.require(getattr(self, name), np.float64, ["C", "W"]))
         self._check_shapes()
         self._check_intervals()
 

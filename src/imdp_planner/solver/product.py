@@ -100,21 +100,21 @@ def _explore(
     table, letter_of, decided = reader
     reached = np.zeros((len(table), len(letter_of)), dtype=np.bool_)
     reached[stage, state] = True
-    queue = [(stage, state)]
+    queue = [(np.int64(stage), np.int64(state))]
     choices = transitions = done = 0
     while done < len(queue):
-        stage, state = queue[done]
+        here, source = queue[done]
         done += 1
-        if decided[stage]:
+        if decided[here]:
             continue
-        start, end = choice_starts[state_starts[state]], choice_starts[state_starts[state + 1]]
-        choices += max(state_starts[state + 1] - state_starts[state], 1)
+        start, end = choice_starts[state_starts[source]], choice_starts[state_starts[source + 1]]
+        choices += max(state_starts[source + 1] - state_starts[source], 1)
         transitions += max(end - start, 1)
         if transitions > MAX_TRANSITIONS:
             break
         for edge in range(start, max(end, start + 1)):
-            successor = successors[edge] if end > start else state
-            following = np.int64(table[stage, letter_of[successor]])
+            successor = successors[edge] if end > start else source
+            following = np.int64(table[here, letter_of[successor]])
             if not reached[following, successor]:
                 reached[following, successor] = True
                 queue.append((following, successor))

@@ -24,8 +24,14 @@ DEFAULT_BUDGET = 30.0
 """Seconds."""
 _BATCHES_A_ROUND = 4
 _FIRST_BATCHES = 24
+_HASTY_ROUNDS = 2
+_ROUNDS_AN_UPPER = 16
 _UPPER_SWEEPS = 16
-_NO_PROGRESS = 1e-14
+_FLATNESSES = (1e-13, 1e-11, 0.0, 1e-9, 1e-7)
+"""Tried in turn; see ``build_quotient``."""
+_SETTLED = 1e-12
+_IDLE = 1e-7
+"""A round that closes less than this part of the gap has achieved nothing."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +77,14 @@ class _Question:
         if self.threshold is None or lower[self.initial] < self.threshold <= upper[self.initial]:
             return None
         return bool(lower[self.initial] >= self.threshold)
+
+    def is_promising(self, before: Floats, lower: Floats) -> bool:
+        """Whether the lower bound still rises so fast that the upper one can wait."""
+        rise = lower - before
+        if self.threshold is None:
+            return self.largest(rise) > self.precision
+        missing = self.threshold - lower[self.initial]
+        return self.threshold < 1 and bool(rise.max() > missing / 100)
 
     def is_over(self, lower: Floats, upper: Floats) -> bool:
         if time.perf_counter() > self.deadline:
@@ -139,31 +153,30 @@ def _close_gap(lower: LowerBound, upper: UpperBound, question: _Question) -> Non
     def is_over() -> bool:
         return question.is_over(lower.values, upper.values)
 
+    flatnesses = itertools.cycle(_FLATNESSES)
+    idle = 0
     for rounds in itertools.count(1):
-        lower_before, upper_before = lower.values.copy(), upper.values.copy()
+        before, gaps = lower.values.copy(), upper.values - lower.values
         for _ in range(_FIRST_BATCHES if rounds == 1 else _BATCHES_A_ROUND):
             if is_over():
                 return
-            if lower.sweep() < _NO_PROGRESS:
+            if lower.sweep() < _SETTLED:
                 break
+        if not is_over():
+            lower.leap(question.deadline, thorough=rounds > _HASTY_ROUNDS)
         if is_over():
             return
-        lower.leap(question.deadline)
-        if is_over():
-            return
-        rise = lower.values - lower_before
-        if question.threshold is None:
-            still_rising = question.largest(rise) > question.precision
-        else:
-            missing = question.threshold - lower.values[question.initial]
-            still_rising = question.threshold < 1 and 10 * rise[question.initial] > missing
-        if still_rising and rounds % 16:
+        if rounds % _ROUNDS_AN_UPPER and question.is_promising(before, lower.values):
             continue
-        upper.prepare(lower.values)
-        upper.sweep(_UPPER_SWEEPS * rounds, question.deadline)
+        upper.prepare(lower.values, next(flatnesses))
+        upper.sweep(_UPPER_SWEEPS, question.deadline)
         if not is_over():
             upper.leap(question.deadline)
-        if max(rise.max(), (upper_before - upper.values).max()) < _NO_PROGRESS:
+        if question.threshold == 1.0 and lower.values[question.initial] < 1.0:
+            return  # the graph has decided, and this pass was only to show it in the bound
+        narrowed = np.max(gaps - (upper.values - lower.values))
+        idle = idle + 1 if narrowed <= _IDLE * question.largest(gaps) else 0
+        if idle == 2 * len(_FLATNESSES):
             return
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from imdp_planner.arrays import Floats, Ints
 from imdp_planner.solver.graph import Classes
 from imdp_planner.solver.linear import factorize, residuals
-from imdp_planner.solver.quotient import commit_nature, merge_end_components
+from imdp_planner.solver.quotient import build_quotient, commit_nature
 from imdp_planner.solver.rows import EPSILON, Rows, add_up, compiled, gain, select
 
 _COOPERATIVE = -1.0
@@ -31,14 +31,11 @@ class UpperBound:
         self.values = classes.sure.astype(np.float64)
         self.values[classes.between] = 1.0
         self._rows, self._between, self._robust = rows, classes.between, robust
-        self._prepared = False
 
-    def prepare(self, lower: Floats) -> None:
+    def prepare(self, lower: Floats, flatness: float) -> None:
         """Builds the quotient. The closer ``lower`` is to the value, the tighter it is."""
-        if self._robust or not self._prepared:
-            rows = commit_nature(self._rows, lower) if self._robust else self._rows
-            self._quotient = merge_end_components(rows, self._between)
-            self._prepared = True
+        rows = commit_nature(self._rows, lower) if self._robust else self._rows
+        self._quotient = build_quotient(rows, self._between, lower, flatness)
         self._estimate = self._merge(lower)
         states = np.unique(self._quotient.representatives[self._between])
         self._order = states[np.argsort(-self._estimate[states], kind="stable")]
@@ -103,7 +100,7 @@ def _repair(rows: Rows, order: Ints, guess: Floats, choices: Ints) -> bool:
         holds = True
         for state in order:
             own = guess[state]
-            best, rival = -np.inf, -1
+            best, rival = -np.inf, np.int64(-1)
             for choice in range(rows.state_starts[state], rows.state_starts[state + 1]):
                 change, error = gain(rows, choice, guess, _COOPERATIVE, own)
                 if change + error > best:

@@ -1,0 +1,98 @@
+"""Reading formulas: names stay whole, and bad formulas are refused with their cause."""
+
+import sys
+
+import numpy as np
+import pytest
+
+from imdp_planner.errors import InputError
+from imdp_planner.logic.formula import parse_formula
+
+NAMES = ["Goal", "GoalA", "Haz", "Forest", "Xray", "oal", "G", "R", "dock-1", "two words"]
+
+
+@pytest.mark.parametrize(
+    ("formula", "atoms"),
+    [
+        ("!Haz U Goal", {"Haz", "Goal"}),
+        ("F Forest & F Xray", {"Forest", "Xray"}),
+        ("F(GoalA & F Goal)", {"GoalA", "Goal"}),
+        ('!"Haz" U "two words"', {"Haz", "two words"}),
+        ("!R U G", {"R", "G"}),
+        ("dock-1->F Haz", {"dock-1", "Haz"}),
+        ("!G !Goal", {"Goal"}),
+        ("true", set()),
+    ],
+)
+def test_names_stay_whole(formula, atoms):
+    assert parse_formula(formula, NAMES).atoms == atoms
+
+
+@pytest.mark.parametrize(
+    ("spelling", "plain"),
+    [
+        ("FGoal", "F Goal"),
+        ("XXForest", "X X Forest"),
+        ("<> Goal && ~Haz", "F Goal & !Haz"),
+        ("¬Haz U “Goal”", "!Haz U Goal"),
+        ("not Haz or\n\tGoal", "!Haz | Goal"),
+        ("F[0..3] Goal", "F[0:3] Goal"),
+    ],
+)
+def test_other_spellings_mean_the_same(spelling, plain):
+    assert parse_formula(spelling, NAMES) == parse_formula(plain, NAMES)
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("F Gaol", "unknown atom 'Gaol'. Did you mean 'Goal'"),
+        ("F goal", "Did you mean 'Goal'"),
+        ('F "Lake"', "unknown atom 'Lake'"),
+        ("F Fire", "unknown atom 'Fire'"),
+        ("Haz u Goal", "capital U"),
+        ("G !Haz & F Goal", "not co-safe: it asks for something to hold for ever"),
+        ("F Haz -> F Goal", "not co-safe.*negated F"),
+        ("!Haz W Goal", "not co-safe: its weak until"),
+        ("!(Haz U Goal)", "not co-safe.*negated U"),
+        (" ", "empty"),
+        ("F (Goal", r"column 3: this '\(' is never closed"),
+        ("F Goal)", "column 7.*closes nothing"),
+        ("Haz Goal", "column 5: expected an operator"),
+        ("Haz U", "nothing follows 'U'"),
+        ("& Haz", "expected a name"),
+        ("F Goal;", "unexpected ';'"),
+        ("F[5:2] Goal", "does not fit"),
+        ("Goal | " * 400 + "Goal", "characters; the limit is 2000"),
+        ("(" * 50 + "Goal" + ")" * 50, "nesting; the limit is 40"),
+        ("X[999999] Goal", "operators.*the limit is 200"),
+    ],
+)
+def test_a_bad_formula_is_refused_with_its_cause(formula, message):
+    with pytest.raises(InputError, match=message):
+        parse_formula(formula, ["Goal", "Haz"])
+
+
+def test_too_many_atoms_are_refused():
+    atoms = [f"a{index}" for index in range(33)]
+    with pytest.raises(InputError, match="33 different atoms"):
+        parse_formula(" | ".join(atoms), atoms)
+
+
+def test_random_text_is_accepted_or_refused_but_never_crashes():
+    rng = np.random.default_rng(0)
+    pieces = [*'FGXUWRM!&|()"[]01 ', "Goal", "Haz", "->", "<->", "[2]", "[0:2]", "[0]", "é"]
+    accepted = 0
+    for _ in range(6000):
+        try:
+            parse_formula(" ".join(rng.choice(pieces, rng.integers(1, 6))), ["Goal", "Haz", "R"])
+            accepted += 1
+        except InputError:
+            continue
+    assert 100 < accepted < 5000
+
+
+def test_a_missing_spot_is_explained(monkeypatch):
+    monkeypatch.setitem(sys.modules, "spot", None)
+    with pytest.raises(InputError, match=r"pip install spottl.*conda-forge"):
+        parse_formula("F Goal", ["Goal"])
