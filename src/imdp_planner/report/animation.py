@@ -23,18 +23,25 @@ from imdp_planner.report.output import (
     with_suffix_among,
     write_file,
 )
+from imdp_planner.report.plane import Plane
 from imdp_planner.report.style import COLOURS, UNCERTAINTY
 
 _WIDTH, _MARGIN, _HEADER, _FOOTER = 480, 16, 62, 58  # pixels
 _DOTS_PER_INCH = 100
 _MAX_PICTURES = 60
-_MAX_TRAIL = 120  # moves
+_LONG_TRAIL, _SHORT_TRAIL = 200, 30  # moves
+_MAX_ARROWS = 150
+_BLENDS = 56  # colours for smooth edges, besides the exact ones
 _BANDS = 14  # of uncertainty: flat areas compress well
-_PLAY_MS, _SLOWEST_MS, _CERTIFIED_MS, _PAUSE_MS, _END_MS = 8000, 350, 450, 1600, 2500
+_PLAY_MS = 8000  # the whole run, without its pauses
+_SLOWEST_MS, _CERTIFIED_MS = 350, 450  # the longest that a learning and a certified move show
+_PAUSE_MS, _END_MS = 1600, 2500
 
 
-def write_gif(record: RunRecord, path: AnyPath) -> Path:
+def write_gif(record: RunRecord, path: AnyPath, *, outcome: str | None = None) -> Path:
     """Animate the run, pausing where a task is certified. A long run is sampled evenly.
+
+    An ``outcome``, such as the simulator's, replaces the record's in the last picture.
 
     Raises:
         InputError: If the record has no steps or is damaged, or the path cannot be written.
@@ -54,7 +61,7 @@ def write_gif(record: RunRecord, path: AnyPath) -> Path:
     ]
     durations[0], durations[-1] = max(durations[0], _PAUSE_MS // 2), _END_MS
     with missing_glyphs_allowed():
-        pictures = _with_one_palette(list(_Stage(history, moments).pictures()))
+        pictures = _with_one_palette(list(_Stage(history, moments, outcome).pictures()))
     content = io.BytesIO()
     pictures[0].save(
         content, "GIF", save_all=True, append_images=pictures[1:], duration=durations, loop=0
@@ -65,8 +72,9 @@ def write_gif(record: RunRecord, path: AnyPath) -> Path:
 class _Stage:
     """One figure, on which the moments are drawn in turn."""
 
-    def __init__(self, history: History, moments: list[int]) -> None:
+    def __init__(self, history: History, moments: list[int], outcome: str | None) -> None:
         self._history, self._moments = history, moments
+        self._outcome = outcome or history.steps[-1].outcome
         frames = {history.frame_at(index) for index in moments}
         self._most = history.scales(frame for frame in frames if frame is not None)
         inner = _WIDTH - 2 * _MARGIN
@@ -111,21 +119,23 @@ class _Stage:
         history, step = self._history, self._history.steps[index]
         title = "Task certified" if index in history.certifications else wording.activity(step)
         colour = "safe" if step.certified else "ink"
-        if step.outcome is not None:
-            colour = "reach" if step.outcome == Outcome.SATISFIED else "avoid"
+        if outcome := self._outcome if index == self._moments[-1] else step.outcome:
+            title = wording.headline(outcome)
+            colour = "reach" if outcome == Outcome.SATISFIED else "avoid"
         self._title.set(text=wording.shorten(title, 34), color=COLOURS[colour])
         layer = history.plane.caption(step.position)
         formula = wording.shorten(history.task_at(index).formula, 16 if layer else 36)
         self._formula.set_text(f"{formula}   {layer}")
         self._counter.set_text(f"step {index:,}")
         self._bound.set(
-            text=f"P(success) ≥ {wording.lower_bound(step.p_lower)}",
+            text=f"P(success) {wording.at_least(step.p_lower)}",
             weight="bold" if step.certified else "normal",
             color=COLOURS["safe" if step.certified else "muted"],
         )
 
     def _draw_world(self, index: int) -> list[Artist]:
-        history, axes, plane = self._history, self._axes, self._history.plane
+        history, axes = self._history, self._axes
+        plane = Plane(history.record.grid, _MAX_ARROWS)
         step = history.steps[index]
         artists = layers.draw_areas(axes, history.areas(index))
         if (frame := history.frame_at(index)) is not None:
@@ -139,7 +149,9 @@ class _Stage:
             artists.append(layers.draw_drift(axes, plane, view, step.position, most.drift))
         if history.executing[index] and step.target is not None:
             artists.append(layers.draw_aim(axes, *plane.flatten([step.position, step.target])))
-        trail = slice(max(index - _MAX_TRAIL, 0), index + 1)
+        # Where pictures lie far apart, each has a new trail, and long ones would only flicker.
+        length = _LONG_TRAIL if len(history.steps) <= 2 * _LONG_TRAIL else _SHORT_TRAIL
+        trail = slice(max(index - length, 0), index + 1)
         artists += layers.draw_trail(axes, history.positions[trail], history.executing[trail])
         return [
             *artists,
@@ -151,9 +163,11 @@ class _Stage:
 def _with_one_palette(pictures: list[Image.Image]) -> list[Image.Image]:
     """With shared colours, whatever stays the same between two pictures is stored once."""
     sample = np.vstack([np.asarray(pictures[i]) for i in thin(list(range(len(pictures))), 8)])
-    learned = Image.fromarray(sample).quantize(160, Image.Quantize.MAXCOVERAGE).getpalette() or []
+    learned = (
+        Image.fromarray(sample).quantize(_BLENDS, Image.Quantize.MAXCOVERAGE).getpalette() or []
+    )
     exact = [*map(to_rgb, COLOURS.values()), *UNCERTAINTY.resampled(_BANDS)(range(_BANDS))[:, :3]]
-    colours = np.vstack([255 * np.array(exact), np.reshape(learned, (-1, 3))[:160]]).astype(
+    colours = np.vstack([255 * np.array(exact), np.reshape(learned, (-1, 3))[:_BLENDS]]).astype(
         np.uint8
     )
     # Pillow's own mapping to a palette is approximate, and would turn white into grey.

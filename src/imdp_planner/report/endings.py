@@ -62,6 +62,8 @@ def _ending(history: History, task: Task, verdict: Verdict | None) -> Ending:
         certified=bool(certified) and last.certified,
         risk_spent=last.risk_spent,
         widenings=last.widenings,
-        promise=wording.promise(last, certified[-1] if certified else None, task.probability),
+        promise=wording.promise(
+            outcome, last, certified[-1] if certified else None, task.probability
+        ),
         guarantee=task.entry.guarantee,
     )

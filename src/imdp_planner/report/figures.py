@@ -107,12 +107,15 @@ def safe_since(history: History) -> Floats:
     return since
 
 
-def plot_world(record: RunRecord, path: AnyPath) -> Path:
-    """The end of a run: its trail over the safe set, the uncertainty and the learned drift."""
+def plot_world(record: RunRecord, path: AnyPath, *, outcome: str | None = None) -> Path:
+    """The end of a run: its trail over the safe set, the uncertainty and the learned drift.
+
+    An ``outcome``, such as the simulator's, replaces the record's in the title.
+    """
     history = History(record)
     plane, last = history.plane, history.steps[-1]
     end = len(history.steps) - 1
-    title = wording.headline(last.outcome or wording.UNFINISHED)
+    title = wording.headline(outcome or last.outcome or wording.UNFINISHED)
     figure, axes = _world_figure(
         history, end, f"{title}: {wording.shorten(history.tasks[-1].formula, 50)}"
     )
@@ -129,9 +132,11 @@ def plot_world(record: RunRecord, path: AnyPath) -> Path:
             layers.line_key("learned drift", "drift", ">"),
         ]
     layers.draw_trail(axes, history.positions, history.executing)
+    if not history.executing[:-1].all():
+        keys.append(layers.line_key("learning moves", "learning", "o"))
+    if history.executing[:-1].any():
+        keys.append(layers.line_key("certified moves", "executing"))
     keys += [
-        layers.line_key("learning", "learning", "o"),
-        layers.line_key("certified moves", "executing"),
         layers.draw_markers(axes, "start", history.positions[:1]),
         layers.draw_markers(axes, "robot", history.positions[-1:]),
     ]

@@ -28,6 +28,8 @@ _NODE_SECTIONS = ("planner.", "driver.")
 def run_page(history: History, endings: list[Ending]) -> str:
     """The page of one record."""
     data, residuals = page_data.run_data(history), find_residuals(history)
+    if endings[-1].outcome != wording.UNFINISHED:
+        data["activities"][-1] = wording.headline(endings[-1].outcome)
     parameters = history.tasks[-1].entry.parameters
     return _render(
         "run.html",

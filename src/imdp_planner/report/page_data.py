@@ -15,7 +15,8 @@ from imdp_planner.report.residuals import find_residuals
 
 _MAX_PIXELS = 100_000  # of one frame; a larger world's cells are merged in blocks
 _ALL_PIXELS = 4_000_000  # of all frames together
-_MAX_FRAMES = 300
+_ALL_CELLS = 8_000_000  # that are read for them
+_MIN_FRAMES, _MAX_FRAMES = 8, 300
 _CURVE_POINTS = 200_000  # of all a campaign's curves together
 _SAFE_BIT = 128  # of a pixel's byte; the bits below it hold the uncertainty
 
@@ -108,7 +109,8 @@ def _block(plane: Plane) -> int:
 
 
 def _chosen_frames(history: History, pixels: int) -> list[int]:
-    most = min(_ALL_PIXELS // pixels, _MAX_FRAMES)
+    affordable = min(_ALL_PIXELS // pixels, _ALL_CELLS // history.record.grid.size)
+    most = min(max(affordable, _MIN_FRAMES), _MAX_FRAMES)
     turns = {*history.certifications, *(task.steps.start for task in history.tasks)}
     return sorted(
         {*thin(history.frames, most), *thin(sorted(turns & {*history.frames}), most // 2)}

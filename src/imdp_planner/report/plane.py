@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 
 from imdp_planner.arrays import Bools, Floats, Ints
@@ -13,14 +14,18 @@ from imdp_planner.geometry.grid import Grid
 AXIS_NAMES = "xyzw"
 
 _STRIP = 0.2  # the height of a world with one axis, as a share of its length
-_MAX_ARROWS = 650
 
 
 @dataclass(frozen=True)
 class Plane:
-    """The first two axes. One axis becomes a strip; further axes are cut through at a point."""
+    """The first two axes. One axis becomes a strip; further axes are cut through at a point.
+
+    Attributes:
+        max_arrows: About how many arrows a layer of arrows may have.
+    """
 
     grid: Grid
+    max_arrows: int = 650
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -45,7 +50,7 @@ class Plane:
     def arrow_stride(self) -> int:
         """Arrows are drawn on every so many cells, so that they stay apart."""
         columns, rows = self.shape
-        return math.ceil(max(math.sqrt(columns * rows / _MAX_ARROWS), max(self.shape) / 40))
+        return math.ceil(max(math.sqrt(columns * rows / self.max_arrows), max(self.shape) / 40))
 
     def flatten(self, points: ArrayLike) -> Floats:
         """Points or vectors as rows of x and y."""
@@ -59,12 +64,17 @@ class Plane:
 
     def arrow_cells(self, through: ArrayLike, among: Bools | None = None) -> Ints:
         """The cells that get an arrow: in each block, the candidate that is nearest its middle."""
-        cells, stride = self.cut(np.arange(self.grid.size), through), self.arrow_stride
-        candidates = np.ones(self.shape, dtype=bool) if among is None else among[cells]
-        places = np.argwhere(candidates)
-        nearest_first = np.argsort(abs(places % stride - stride // 2).sum(axis=1), kind="stable")
-        blocks = places[nearest_first] // stride @ (self.shape[1], 1)
-        return cells[candidates][nearest_first[np.unique(blocks, return_index=True)[1]]]
+        cells = self.cut(np.arange(self.grid.size), through)
+        across, up = block = tuple(min(self.arrow_stride, side) for side in self.shape)
+        if among is not None:
+            cells = np.where(among[cells], cells, -1)
+        padding = [(0, -self.shape[0] % across), (0, -self.shape[1] % up)]
+        cells = np.pad(cells, padding, constant_values=-1)
+        blocks = sliding_window_view(cells, block)[::across, ::up].reshape(-1, across * up)
+        offsets = np.add.outer(*(abs(np.arange(side) - side // 2) for side in block))
+        nearest_first = blocks[:, np.argsort(offsets, None, "stable")]
+        chosen = nearest_first[np.arange(len(blocks)), (nearest_first >= 0).argmax(axis=1)]
+        return chosen[chosen >= 0]
 
     def depth(self, through: ArrayLike) -> Floats:
         """The layer's middle on the axes that are not drawn (m)."""

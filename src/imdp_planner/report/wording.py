@@ -40,6 +40,11 @@ def lower_bound(probability: float) -> str:
     return _rounded(probability + 1e-12, math.floor)
 
 
+def at_least(probability: float) -> str:
+    bound = lower_bound(probability)
+    return "= 1" if bound == "1" else f"≥ {bound}"
+
+
 def upper_bound(probability: float) -> str:
     return _rounded(probability - 1e-12, math.ceil)
 
@@ -58,22 +63,28 @@ def shorten(text: str, length: int) -> str:
     return line if len(line) <= length else f"{line[: length - 1]}…"
 
 
-def promise(last: StepEntry, certified: StepEntry | None, wanted: float) -> str:
+def promise(outcome: str, last: StepEntry, certified: StepEntry | None, wanted: float) -> str:
     """What was proven of a task, from its last step and the last at which it was certified."""
     if certified is None:
-        if last.outcome == Outcome.SATISFIED:
+        if outcome == Outcome.SATISFIED:
             return "The robot completed the task while learning, before it had a certificate."
         return (
             f"The task was not certified. It asks for a probability of {wanted:g}; at the last "
             f"step, the best policy's lay between {lower_bound(last.p_lower)} and "
             f"{upper_bound(last.p_upper)}."
         )
+    bound, learned = lower_bound(certified.p_lower), certified.learning_steps
+    when = f"After {count(learned, 'learning step')}" if learned else "With no need to learn,"
+    chance = "probability 1" if bound == "1" else f"a probability of at least {bound}"
     text = (
-        f"After {count(certified.learning_steps, 'learning step')} the planner proved that its "
-        f"policy completes the task with a probability of at least "
-        f"{lower_bound(certified.p_lower)}, whatever the drift is within the learned bounds."
+        f"{when} the planner proved that its policy completes the task with {chance}, for every "
+        "drift within its bounds."
     )
     if certified.expected_steps is not None:
         moves = count(math.ceil(certified.expected_steps - 1e-9), "move")
         text += f" On average that policy needs at most {moves}."
-    return text if last.certified else f"{text} That certificate was later withdrawn."
+    if not last.certified:
+        return f"{text} That certificate was later withdrawn."
+    if outcome == Outcome.VIOLATED and bound == "1":
+        return f"{text} The task was violated all the same, so one of the assumptions failed."
+    return text

@@ -86,21 +86,20 @@ def write_report(
         }
         curves = campaign.curves
         record = next(each for each in map(read_record, records) if each.steps)
+        outcome = next(row.outcome for row in campaign.rows if row.record == record.path.name)
     else:
         history = History(record)
         endings = find_endings(history, read_verdicts(record.path.parent).get(record.path.name))
         text = run_page(history, endings)
-        findings = {
-            "outcome": endings[-1].outcome,
-            "tasks": [dataclasses.asdict(ending) for ending in endings],
-        }
+        outcome = endings[-1].outcome
+        findings = {"outcome": outcome, "tasks": [dataclasses.asdict(each) for each in endings]}
         curves = [learning_curve(history)]
     write_file(page, text.encode(errors="replace"))
     if figures is not None:
         drawn = [
             plots.plot_curves(curves, Path(figures, "learning.png")),
             plots.plot_safe_cycle(record, Path(figures, "safe_cycle.png")),
-            plots.plot_world(record, Path(figures, "world.png")),
+            plots.plot_world(record, Path(figures, "world.png"), outcome=outcome),
             plots.plot_residuals(record, Path(figures, "residuals.png")),
         ]
-    return Report(page, drawn, gif and write_gif(record, gif), findings)
+    return Report(page, drawn, gif and write_gif(record, gif, outcome=outcome), findings)

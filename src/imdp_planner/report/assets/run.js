@@ -44,11 +44,12 @@ function makeCharts(data) {
 function describe(data, step) {
   const frame = current(data.frames, step);
   const [x, y] = data.positions[step].map((value) => value.toFixed(2));
+  const bounds = [...new Set([data.lower[step], data.upper[step]])];
   return [
     `Step ${grouped(step)} of ${grouped(data.positions.length - 1)}`,
     data.tasks.length > 1 && `task ${current(data.tasks, step).formula}`,
     `at ${data.strip ? x : `(${x}, ${y})`} m`,
-    `probability ${data.lower[step]} to ${data.upper[step]}`,
+    `probability ${bounds.join(" to ")}`,
     frame && frame.step !== step && `layers from step ${grouped(frame.step)}`,
     current(data.backdrops, step).caption,
   ].filter(Boolean).join(" · ");

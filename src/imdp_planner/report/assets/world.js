@@ -53,7 +53,7 @@ class WorldView {
     context.rect(box.x, box.y, box.width, box.height);
     context.clip();
     if (frame && layers.has("uncertainty")) this.drawBitmap(frame.image);
-    if (frame && layers.has("drift")) this.drawArrows(frame.drift, colours.drift, 1);
+    if (frame && layers.has("drift")) this.drawArrows(frame.drift, colours.drift, 1.2);
     if (layers.has("forbidden")) this.drawBitmap(this.forbidden);
     if (layers.has("regions")) areas.forEach((area) => this.drawArea(area));
     context.restore();
@@ -163,7 +163,7 @@ class WorldView {
     const [left, right, bottom, top] = this.data.extent;
     const corner = (i, j) => [Math.min(left + i * across, right), Math.min(bottom + j * up, top)];
     const safe = (i, j) => i >= 0 && i < columns && bytes[j * columns + i] >= SAFE_BIT;
-    const roomy = this.scale * across >= 8;
+    const roomy = this.scale * across >= 12;
     const [edges, marks] = [new Path2D(), new Path2D()];
     for (let j = 0; j <= rows; j++) {
       for (let i = 0; i <= columns; i++) {
@@ -174,7 +174,7 @@ class WorldView {
       }
     }
     this.fill(marks, this.colours.safe, 0.55);
-    this.stroke(edges, this.colours.safe, roomy ? 2.5 : 1.2);
+    this.stroke(edges, this.colours.safe, roomy ? 2.5 : 1.5);
   }
 
   drawArrows({ places, vectors }, colour, width) {

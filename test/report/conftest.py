@@ -1,0 +1,156 @@
+"""Records written by hand, so that each test knows what its picture must show."""
+
+import json
+
+import numpy as np
+import pytest
+
+from imdp_planner.formats.record_entries import (
+    FrameEntry,
+    Header,
+    Measurement,
+    RecordedWorld,
+    StepEntry,
+    TaskEntry,
+    pack,
+)
+from imdp_planner.geometry.grid import Grid
+
+
+class Script:
+    """A record in the making. Cells are 1 m, and the world starts at the origin."""
+
+    def __init__(self, shape=(5, 4), regions=None, polygons=None, forbidden=()):
+        self.grid = Grid((0.0,) * len(shape), 1.0, shape)
+        if regions is None:
+            rest = list(shape[1:])
+            regions = {
+                "Goal": (shape[0] - 1, *[0] * len(rest), shape[0], *[1] * len(rest)),
+                "Haz": (1, *[side - 1 for side in rest], 2, *rest),
+            }
+        world = RecordedWorld(
+            frame_id="map",
+            lower=self.grid.lower,
+            cell_size=1.0,
+            shape=shape,
+            walls=True,
+            regions=regions,
+            polygons=polygons or {},
+            forbidden=pack(np.isin(np.arange(self.grid.size), forbidden), np.bool_),
+        )
+        self.lines = [Header(world=world)]
+
+    def task(self, formula="!Haz U Goal", fresh=True, probability=1.0):
+        parameters = {"task.formula": formula, "task.probability": probability}
+        self.lines.append(
+            TaskEntry(
+                fresh=fresh,
+                configured_formula=formula,
+                parameters=parameters,
+                guarantee="The noise is taken to be small.",
+            )
+        )
+        return self
+
+    def point(self, x):
+        return (x,) + (0.5,) * (self.grid.dimension - 1)
+
+    def step(self, x=0.5, missed=None, **fields):
+        """``missed`` is the residual along x; 0.2 is allowed."""
+        axes = self.grid.dimension
+        measurement = None
+        if missed is not None:
+            residual = (missed,) + (0.0,) * (axes - 1)
+            measurement = Measurement(
+                position=self.point(x),
+                drift=residual,
+                residual=residual,
+                allowed=(0.2,) * axes,
+                kept=True,
+            )
+        defaults = {
+            "position": self.point(x),
+            "measurement": measurement,
+            "phase": "exploring",
+            "reason": "",
+            "blocking_cells": (),
+            "p_upper": 1.0,
+            "certified": False,
+            "beta": 2.0,
+            "total_uncertainty": 100.0,
+            "caution": (1, 1, 1),
+            **dict.fromkeys(["target", "displacement", "outcome", "expected_steps"]),
+            **dict.fromkeys(["stage", "commands", "steps", "learning_steps", "iterations"], 0),
+            **dict.fromkeys(["p_lower", "risk_spent", "confidence_spent", "widenings"], 0),
+        }
+        self.lines.append(StepEntry(**defaults | fields))
+        return self
+
+    def frame(self, safe_below=1.0, uncertainty=0.5, policy=None):
+        """Cells left of ``safe_below`` are safe, and everything drifts and aims along x."""
+        grid = self.grid
+        self.lines.append(
+            FrameEntry(
+                safe=pack(grid.centers[:, 0] < safe_below, np.bool_),
+                uncertainty=pack(np.broadcast_to(uncertainty, grid.size), "<f2"),
+                drift=pack(np.tile(np.eye(grid.dimension)[0] / 10, (grid.size, 1)), "<f2"),
+                policy=pack(np.full(grid.size, grid.size - 1 if policy is None else policy), "<i4"),
+            )
+        )
+        return self
+
+    def run(self, formula="!Haz U Goal", learning=3, **ending):
+        """A task that learns while the safe set grows, is certified, and takes one more move."""
+        self.task(formula)
+        for done in range(learning):
+            counts = dict.fromkeys(["steps", "learning_steps", "iterations"], done + 1)
+            self.step(
+                0.5 + 3 * done / learning,
+                missed=0.1 if done else None,
+                p_lower=done / learning,
+                total_uncertainty=100.0 - done,
+                **counts,
+            ).frame(safe_below=1 + 3 * done / learning, uncertainty=0.5 / (1 + done))
+        certified = {
+            "steps": learning + 1,
+            "learning_steps": learning,
+            "iterations": learning,
+            "p_lower": 1.0,
+            "certified": True,
+            "expected_steps": 1.5,
+            "total_uncertainty": 50.0,
+        }
+        self.step(3.5, 0.1, phase="executing", target=self.point(4.5), **certified).frame(5, 0.1)
+        done = {"phase": "done", "outcome": "satisfied", "reason": "The task is complete."}
+        return self.step(4.5, 0.1, **certified | done | ending)
+
+    def save(self, path):
+        path.parent.mkdir(exist_ok=True)
+        path.write_text("".join(line.model_dump_json() + "\n" for line in self.lines), "utf-8")
+        return path
+
+
+@pytest.fixture
+def script():
+    return Script
+
+
+@pytest.fixture
+def record(tmp_path):
+    return Script().run().save(tmp_path / "run.jsonl")
+
+
+@pytest.fixture
+def campaign(tmp_path):
+    """Four runs that the planner thinks satisfied. The referee knows that the first is not."""
+    folder, runs = tmp_path / "campaign", []
+    for seed, learning in enumerate([2, 3, 5, 9]):
+        Script().run(learning=learning).save(folder / f"seed_{seed:04d}.jsonl")
+        verdict = {"outcome": "satisfied"} if seed else {"outcome": "violated", "reason": "Grazed."}
+        runs.append(
+            {"seed": seed, "learning_steps": learning, "steps": learning + 1, "p_lower": 1.0}
+            | verdict
+        )
+    results = {"format": "imdp_planner campaign", "version": 1, "runs": runs}
+    (folder / "results.json").write_text(json.dumps(results))
+    return folder

@@ -1,0 +1,165 @@
+"""The pages in a real browser. No test may cause an error, or a request for anything else."""
+
+import base64
+import io
+import shutil
+
+import pytest
+from PIL import Image
+
+from imdp_planner.report.style import COLOURS
+from imdp_planner.report.writing import write_report
+
+playwright = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
+
+HOSTILE = "</script><b>$x$ {{ 1 }} &amp;"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = shutil.which("chromium") or shutil.which("chromium-browser")
+    if path is None:
+        pytest.skip("chromium is not on PATH")
+    with playwright.sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=path)
+
+
+@pytest.fixture
+def visit(browser):
+    context, troubles, opened = browser.new_context(offline=True), [], []
+
+    def open_report(run):
+        page = context.new_page()
+        page.on("console", lambda message: troubles.append(message.text))
+        page.on("pageerror", lambda error: troubles.append(str(error)))
+        page.on("request", lambda request: request.url in opened or troubles.append(request.url))
+        opened.append(write_report(run).page.as_uri())
+        page.goto(opened[-1])
+        page.wait_for_selector("body[data-ready]")
+        return page
+
+    yield open_report
+    context.close()
+    assert troubles == []
+
+
+def picture(page):
+    return page.evaluate("document.querySelector('canvas').toDataURL()")
+
+
+def colour_at(page, x, y):
+    """The colour at a point of the 5 m by 4 m world, found from where the name Goal lies."""
+    (goal_x, goal_y), (haz_x, _) = page.locator("#labels span").evaluate_all(
+        "spans => spans.map(span => [parseFloat(span.style.left), parseFloat(span.style.top)])"
+    )
+    scale = (goal_x - haz_x) / 3
+    pixel = [goal_x + scale * (x - 4.5), goal_y - scale * (y - 0.8)]
+    image = Image.open(io.BytesIO(base64.b64decode(picture(page).partition(",")[2])))
+    return "#{:02x}{:02x}{:02x}".format(*image.getpixel(tuple(map(round, pixel))))
+
+
+def test_the_slider_moves_the_robot_the_layers_and_the_cursors(visit, record):
+    page = visit(record)
+    cursor = page.locator("#probability .cursor")
+    assert colour_at(page, 4.5, 0.5) == COLOURS["ink"]
+    late = colour_at(page, 3.2, 2.2), cursor.get_attribute("d")
+    page.locator("#step").fill("0")
+    assert colour_at(page, 0.5, 0.5) == COLOURS["ink"]
+    assert colour_at(page, 4.5, 0.5) != COLOURS["ink"]
+    assert colour_at(page, 3.2, 2.2) < late[0]  # darker
+    assert cursor.get_attribute("d") != late[1]
+    assert page.inner_text("#readout").startswith("Step 0 of 4")
+
+
+def test_cells_are_drawn_where_they_lie(visit, script, tmp_path):
+    page = visit(script(forbidden=[3 * 4 + 2]).run().save(tmp_path / "run.jsonl"))
+    assert colour_at(page, 3.2, 2.2) == COLOURS["forbidden"]
+    assert colour_at(page, 3.2, 1.2) != COLOURS["forbidden"]
+    assert colour_at(page, 2.2, 3.2) != COLOURS["forbidden"]
+
+
+def test_every_layer_can_be_switched(visit, script, tmp_path):
+    run = script(forbidden=[7]).run(blocking_cells=[(2.5, 2.5)])
+    page = visit(run.save(tmp_path / "run.jsonl"))
+    boxes, before = page.locator("#layers input").all(), picture(page)
+    assert len(boxes) == 8
+    for box in boxes:
+        box.press("Space")
+        assert picture(page) != before, box.get_attribute("name")
+        box.press("Space")
+        assert picture(page) == before
+
+
+def test_the_keyboard_alone_plays_and_steps(visit, record):
+    page = visit(record)
+    page.keyboard.press("Tab")
+    page.keyboard.press("Tab")
+    page.keyboard.press("Home")
+    page.keyboard.press("ArrowRight")
+    assert "Step 1 of 4" in page.get_attribute("#step", "aria-valuetext")
+    page.keyboard.press("Tab")
+    page.keyboard.press("Enter")
+    assert page.inner_text("#activity") == "Following the certified policy"
+    page.keyboard.press("Shift+Tab")
+    page.keyboard.press("Shift+Tab")
+    page.keyboard.press("Enter")
+    playwright.expect(page.locator("#activity")).to_have_text("Task complete")
+    assert page.inner_text("#play") == "Play"
+
+
+def test_a_click_on_a_chart_goes_to_that_step(visit, record):
+    page = visit(record)
+    page.click("#uncertainty")
+    assert page.input_value("#step") == "2"
+
+
+def test_hostile_names_stay_text(visit, script, tmp_path):
+    formula = f'F "{HOSTILE}"'
+    run = script(regions={HOSTILE: (4, 0, 5, 1)})
+    run.run(formula).run(formula, outcome=HOSTILE, reason=HOSTILE)
+    page = visit(run.save(tmp_path / "<b>&.jsonl"))
+    assert page.text_content("#labels span") == HOSTILE
+    assert page.text_content("header .formula") == formula
+    assert page.text_content("#reason") == HOSTILE
+    assert formula in page.text_content("#readout")
+    assert page.locator("b").count() == 0
+
+
+def test_a_residual_outside_its_bound_is_marked_and_counted(visit, script, tmp_path):
+    run = script().task().step().step(missed=0.1).step(missed=-0.3, widenings=1)
+    page = visit(run.save(tmp_path / "run.jsonl"))
+    marks = [path.get_attribute("d").count("M") for path in page.locator(".outside").all()]
+    assert marks == [1, 0]
+    assert "failed on 1 move" in page.inner_text("main")
+
+
+@pytest.mark.parametrize(("shape", "caption"), [((5,), "at 4.50 m"), ((5, 3, 2), "z = 0.5 m")])
+def test_worlds_of_one_and_three_axes_have_a_residual_chart_for_each(
+    shape, caption, visit, script, tmp_path
+):
+    page = visit(script(shape).run().save(tmp_path / "run.jsonl"))
+    assert page.locator(".residuals svg").count() == len(shape)
+    assert caption in page.inner_text("#readout")
+
+
+def test_one_step_without_a_frame_or_a_plan_says_that_it_is_unfinished(visit, script, tmp_path):
+    page = visit(script().task().step(total_uncertainty=None).save(tmp_path / "run.jsonl"))
+    page.click("#play")
+    assert "unfinished" in page.inner_text("h1")
+    assert "not certified" in page.inner_text("#guarantee")
+
+
+def test_a_campaign_shows_its_rates_and_a_line_for_each_run(visit, campaign):
+    page = visit(campaign)
+    assert page.inner_text("h1") == "3 of 4 runs completed the task"
+    assert "19.4% to 99.4%" in page.inner_text(".figures")
+    assert page.locator("#uncertainty path[opacity]").count() == 4
+    assert "Grazed." in page.inner_text("#runs")
+
+
+def test_both_pages_fit_a_narrow_window(visit, record, campaign):
+    for run in (record, campaign):
+        page = visit(run)
+        page.set_viewport_size({"width": 320, "height": 600})
+        page.wait_for_function("() => document.querySelector('svg').viewBox.baseVal.width < 320")
+        assert page.evaluate("document.documentElement.scrollWidth") == 320
