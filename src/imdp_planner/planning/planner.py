@@ -28,7 +28,7 @@ from imdp_planner.planning.status import Command, Outcome, Status
 from imdp_planner.planning.synthesis import build_abstraction, risk_budget
 from imdp_planner.planning.threads import single_threaded
 from imdp_planner.planning.view import View
-from imdp_planner.scenario.loader import flatten, scenario_from_parameters
+from imdp_planner.scenario.loader import apply_overrides, flatten
 from imdp_planner.scenario.parameters import Scenario
 from imdp_planner.solver.model import IntervalMDP
 
@@ -92,7 +92,7 @@ class Planner:
         self._commands = 0
         self._seconds = 0.0
         if samples is None and scenario.drift.samples is not None:
-            samples = read_samples(scenario.drift.samples)
+            samples = read_samples(scenario.drift.samples, self._dynamics)
         if samples is not None:
             samples = samples.checked(grid.dimension)
         self._journal = None if record is None else Journal(Path(record), scenario, self._world)
@@ -301,7 +301,7 @@ class Planner:
         self._mission = mission
 
     def _changed(self, changes: dict[str, Any]) -> Scenario:
-        return scenario_from_parameters(flatten(self.scenario) | changes)
+        return apply_overrides(self.scenario, changes)
 
     def _guarantee(self) -> str:
         scenario = self.scenario
