@@ -73,16 +73,15 @@ class Handshake:
         """Whether a command has been sent and its step has not ended."""
         return self._step is not None and self._step.stamp is not None
 
-    def waiting_for(self, now: float) -> str:
+    def waiting_for(self) -> str:
         """What holds the robot up, if that is the pose or the driver."""
         pose, step = self.poses.current, self._step
         if pose is None:
             return self.poses.problem
         if step is None:
-            settled = self._rested(now) >= self._settings.settle_time
+            settled = self._rested() >= self._settings.settle_time
             return "" if settled else "Waiting for the robot to stand still."
-        silent = step.stamp is not None and now - step.stamp > self._settings.result_timeout
-        if silent and self._rested(now) > self._settings.result_timeout:
+        if self.in_flight and self._rested() > self._settings.result_timeout:
             return f"The robot is not moving, and step {step.command.step} has no result yet."
         return ""
 
@@ -180,14 +179,14 @@ class Handshake:
         if pose is None:
             self._lose_sight()
         elif step is None:
-            if afresh and self._rested(now) >= self._settings.settle_time:
+            if afresh and self._rested() >= self._settings.settle_time:
                 return self._take(pose, learn=False)
         elif step.stamp is not None:
             if step.result_stamp is not None:
                 end = next((seen for seen in step.poses if seen.stamp >= step.result_stamp), None)
                 if end is not None:
                     return self._finish(step, end)
-            self._check_deadlines(step, pose, now, now - step.stamp)
+            self._check_deadlines(step, pose, now - step.stamp)
         return None
 
     def _finish(self, step: _Step, end: Pose) -> Measurement | None:
@@ -209,14 +208,14 @@ class Handshake:
         self._measured, self._rewound = pose, False
         return Measurement(pose.position[: self._dimension], learn)
 
-    def _check_deadlines(self, step: _Step, pose: Pose, now: float, elapsed: float) -> None:
+    def _check_deadlines(self, step: _Step, pose: Pose, elapsed: float) -> None:
         settings, number = self._settings, step.command.step
         # A command that has had no effect may yet have one, so it is repeated, not replaced.
         acted = step.result_stamp is not None or pose.distance(step.start) > settings.rest_tolerance
         if elapsed > settings.step_timeout:
             self._fail(f"Step {number} had no result within planner.step_timeout.")
             self._drop()
-        elif (acted or step.withdrawn) and self._rested(now) > settings.result_timeout:
+        elif (acted or step.withdrawn) and self._rested() > settings.result_timeout:
             if not step.withdrawn:
                 self._report(f"The result of step {number} was lost.")
             self._drop()
@@ -237,8 +236,10 @@ class Handshake:
         if self._step is not None and self.in_flight and self._step.clean:
             self._spoil(self.poses.problem)
 
-    def _rested(self, now: float) -> float:
-        return -1.0 if self._resting_since is None else now - self._resting_since.stamp
+    def _rested(self) -> float:
+        """How long the robot has been seen to stand (s)."""
+        pose, since = self.poses.current, self._resting_since
+        return -math.inf if pose is None or since is None else pose.stamp - since.stamp
 
     def _spoil(self, fault: str) -> None:
         self._report(fault)

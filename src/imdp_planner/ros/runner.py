@@ -55,7 +55,7 @@ def _init() -> None:
         # rclpy's own handlers would shut ROS down before the last cmd_vel could be sent.
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
-        cause = re.sub(r", at \S+:\d+", "", str(error)).strip()
+        cause = re.sub(r", at \S+:\d+|Error: ", "", str(error)).strip()
         raise InputError(
             f"ROS refused the arguments: {cause}. A scenario given as `-p params_file:=FILE` is "
             "read by this package's more forgiving loader."

@@ -173,7 +173,7 @@ class TaskLoop:
             waiting = "Nothing listens on region_command. Start the step driver or the simulator."
             blind = self.handshake.poses.current is None
             return self.handshake.poses.problem if blind else waiting
-        reasons = (self._fault, self.handshake.waiting_for(self.now()))
+        reasons = (self._fault, self.handshake.waiting_for())
         return " ".join(dict.fromkeys(filter(None, reasons)))
 
     def _send(self, now: float) -> None:

@@ -1,0 +1,75 @@
+"""A node that is given bad input says so once, exits with 2, and moves nothing."""
+
+import pytest
+from nav_msgs.msg import Odometry
+from rcl_interfaces.srv import GetParameters
+from ros_bench import run_to_end
+
+from imdp_planner.packaged import packaged_config
+
+CASE_STUDY = packaged_config("case_study").read_text()
+
+
+def assert_refused(executable, arguments, cause):
+    code, output = run_to_end(executable, arguments)
+    assert code == 2 and cause in output, output
+    assert output.count("Error: ") == 1 and "Traceback" not in output
+
+
+@pytest.mark.parametrize("executable", ["planner_node", "simulator_node", "step_driver_node"])
+def test_a_node_with_no_task_refuses_to_start(executable):
+    assert_refused(executable, [], "no task")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ('"!Haz U Goal"', "!Haz U Goal", "YAML tag"),
+        ('"!Haz U Goal"', "! Haz U Goal", "YAML tag"),
+        ("lower: [0.0, 0.0]", "lower: [0, 0.0]", "params_file:=FILE"),
+        ("/**:", "another_node:", "no task"),
+        ("length_scale", "lenght_scale", "drift.length_scale"),
+        ("cell_size: 1.0", "cell_size: .nan", "world.cell_size"),
+    ],
+)
+def test_refuses_a_file_that_rcl_would_misread(tmp_path, old, new, cause):
+    path = tmp_path / "scenario.yaml"
+    path.write_text(CASE_STUDY.replace(old, new))
+    assert_refused("planner_node", ["--params-file", str(path)], cause)
+
+
+@pytest.mark.parametrize(
+    ("executable", "override", "cause"),
+    [
+        ("planner_node", "task.formula:=! Haz U Goal", "YAML tag"),
+        ("planner_node", "task.formula:=F Gaol", "Gaol"),
+        ("simulator_node", "simulator.start:=[2.5, 1.5]", "simulator.start"),
+        ("step_driver_node", "driver.max_speed:=-1.0", "driver.max_speed"),
+    ],
+)
+def test_refuses_a_bad_override(executable, override, cause):
+    scenario = f"params_file:={packaged_config('case_study')}"
+    assert_refused(executable, ["-p", scenario, "-p", override], cause)
+
+
+def parameter(bench, name):
+    return bench.call(GetParameters, "simulator_node/get_parameters", names=[name]).values[0]
+
+
+def test_rcl_may_pass_an_integer_for_a_float_and_an_empty_list(bench):
+    path = bench.folder / "scenario.yaml"
+    text = CASE_STUDY.replace("cell_size: 1.0", "cell_size: 1")
+    path.write_text(text.replace("      Goal:", "      Spare: []\n      Goal:"))
+    bench.start_bare("simulator_node", ["--params-file", str(path), "-p", "exploration.risk:=1e-3"])
+    assert parameter(bench, "world.cell_size").double_value == 1.0
+    assert parameter(bench, "exploration.risk").double_value == 0.001
+
+
+def test_our_loader_reads_a_file_that_rcl_cannot(bench):
+    path = bench.folder / "scenario.yaml"
+    text = CASE_STUDY.replace("start: [0.5, 0.5]", "start: [1, 0.5]").replace("\n", "\r\n")
+    path.write_bytes(text.encode("utf-16"))
+    poses = bench.listen(Odometry, "odom")
+    bench.start_bare("simulator_node", ["-p", f"params_file:={path}"])
+    assert bench.next(poses).pose.pose.position.x == 1.0
+    assert parameter(bench, "task.formula").string_value == "!Haz U Goal"

@@ -1,0 +1,247 @@
+"""The action, the lifecycle, parameters, markers and maps."""
+
+import numpy as np
+import pytest
+from action_msgs.msg import GoalStatus
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from imdp_planner.action import SatisfyTask
+from lifecycle_msgs.msg import Transition
+from lifecycle_msgs.srv import ChangeState, GetState
+from nav_msgs.msg import OccupancyGrid
+from rcl_interfaces.srv import DescribeParameters, GetParameters, ListParameters, SetParameters
+from rclpy.action import ActionClient
+from rclpy.parameter import Parameter
+from rclpy.qos import qos_profile_sensor_data
+from ros_robots import SteppedRobot
+from std_srvs.srv import Empty
+from visualization_msgs.msg import MarkerArray
+
+from imdp_planner.ros.messages import LATCHED
+from imdp_planner.scenario.loader import declarations
+
+Result = SatisfyTask.Result
+
+
+class Goal:
+    def __init__(self, bench, formula="", probability=0.0):
+        client = bench.client("task", lambda: ActionClient(bench.node, SatisfyTask, "satisfy_task"))
+        bench.wait(client.server_is_ready)
+        self.bench, self.feedback = bench, []
+        request = SatisfyTask.Goal(formula=formula, probability=probability)
+        self.handle = bench.request(client.send_goal_async, request, self.feedback.append)
+
+    def started(self):
+        self.bench.next(self.feedback, lambda message: message.feedback.status.steps, since=0)
+        return self
+
+    def end(self):
+        response = self.bench.request(self.handle.get_result_async)
+        return response.status, response.result
+
+
+def settle(robot):
+    """Cancel the task, and answer its last command as a driver would."""
+    robot.bench.trigger("cancel")
+    robot.bench.status(lambda status: status.outcome)
+    if robot.commands:
+        robot.answer(robot.commands[-1], success=False)
+
+
+def change_state(bench, transition):
+    assert bench.call(ChangeState, "planner_node/change_state", transition=transition).success
+    return bench.call(GetState, "planner_node/get_state").current_state.label
+
+
+def set_parameter(bench, name, value):
+    parameters = [Parameter(name, value=value).to_parameter_msg()]
+    return bench.call(SetParameters, "planner_node/set_parameters", parameters=parameters).results[
+        0
+    ]
+
+
+def set_up(bench):
+    robot = SteppedRobot(bench, kind=PoseStamped, qos=qos_profile_sensor_data)
+    bench.start("planner_node", {"planner.wait_for_goal": True, "planner.marker_period": 0.2})
+    bench.status(lambda s: s.guarantee and s.reason == "Waiting for a goal on satisfy_task.")
+    bench.heartbeats(3)
+    assert not robot.commands
+    return robot
+
+
+@pytest.fixture
+def robot(shared, request):
+    robot = shared.get(request)
+    robot.position = np.array([1.25, 3.25])
+    yield robot
+    settle(robot)
+
+
+def test_a_goal_succeeds_with_feedback_and_the_next_keeps_its_samples(robot):
+    there = Goal(robot.bench, "!Haz U Near").started()
+    while robot.step():
+        pass
+    state, result = there.end()
+    assert (state, result.error_code) == (GoalStatus.STATUS_SUCCEEDED, Result.NONE)
+    assert result.status.outcome == "satisfied" and robot.position[0] >= 4
+    assert there.feedback[-1].feedback.status.formula == "!Haz U Near"
+    back = Goal(robot.bench, "!Haz U Home").started()
+    assert back.feedback[-1].feedback.status.samples == result.status.samples > 0
+
+
+def test_cancelling_a_goal_withdraws_the_step(robot):
+    goal = Goal(robot.bench).started()
+    command = robot.command()
+    robot.bench.request(goal.handle.cancel_goal_async)
+    state, result = goal.end()
+    assert (state, result.error_code) == (GoalStatus.STATUS_CANCELED, Result.CANCELLED)
+    assert result.status.outcome == "cancelled" and result.status.withdrawn_step == command.step
+
+
+@pytest.mark.parametrize(
+    ("formula", "probability", "cause"),
+    [("F Nowhere", 0.0, "Nowhere"), ("G Near", 0.0, "co-safe"), ("F Near", 1.5, "probability")],
+)
+def test_an_invalid_goal_is_refused_and_the_running_task_goes_on(
+    robot, formula, probability, cause
+):
+    Goal(robot.bench).started()
+    state, result = Goal(robot.bench, formula, probability).end()
+    assert (state, result.error_code) == (GoalStatus.STATUS_ABORTED, Result.INVALID_TASK)
+    assert cause in result.error_msg
+    robot.learn()
+
+
+def test_a_new_goal_preempts_the_running_one(robot):
+    first = Goal(robot.bench).started()
+    command = robot.command()
+    Goal(robot.bench, "F Near")
+    assert first.end()[1].error_code == Result.PREEMPTED
+    robot.bench.status(lambda s: s.formula == "F Near" and s.withdrawn_step == command.step)
+
+
+def test_a_goal_from_inside_a_hazard_is_aborted(robot):
+    robot.position = np.array([1.25, 0.5])
+    robot.bench.heartbeats(2)
+    assert Goal(robot.bench).end()[1].error_code == Result.INVALID_START
+
+
+def test_a_robot_pushed_into_a_hazard_has_violated_its_task(robot):
+    goal = Goal(robot.bench).started()
+    command = robot.command()
+    robot.position = np.array([1.25, 0.5])
+    robot.answer(command, success=False)
+    result = goal.end()[1]
+    assert result.error_code == Result.VIOLATED and result.error_msg
+
+
+def test_a_parameter_is_checked_and_applied_to_the_running_task(robot):
+    bench, goal = robot.bench, Goal(robot.bench).started()
+    refusal = set_parameter(bench, "task.probability", 2.0)
+    assert not refusal.successful and "task.probability" in refusal.reason
+    assert not set_parameter(bench, "world.cell_size", 0.5).successful
+    assert set_parameter(bench, "task.probability", 1).successful
+    assert set_parameter(bench, "exploration.max_steps", 2).successful
+    while robot.step():
+        pass
+    result = goal.end()[1]
+    assert (result.error_code, result.status.steps) == (Result.BUDGET_EXHAUSTED, 2)
+    assert set_parameter(bench, "exploration.max_steps", "").successful
+
+
+def test_every_parameter_is_declared_with_its_description_and_value(robot):
+    bench = robot.bench
+    plain = [d for d in declarations() if d.type != "named_lists" and d.key != "use_sim_time"]
+    keys = [declaration.key for declaration in plain]
+    listed = bench.call(ListParameters, "planner_node/list_parameters").result.names
+    assert {*keys, "regions.Haz"} <= set(listed)
+    described = bench.call(DescribeParameters, "planner_node/describe_parameters", names=keys)
+    assert [d.description for d in described.descriptors] == [d.description for d in plain]
+    values = bench.call(GetParameters, "planner_node/get_parameters", names=["drift.bound"]).values
+    assert values[0].double_value == 0.1
+
+
+def test_markers_show_every_layer(robot):
+    drawings = robot.bench.listen(MarkerArray, "markers", LATCHED)
+    Goal(robot.bench).started()
+    robot.learn(2)
+    layers = {"regions", "safe_set", "uncertainty", "drift", "policy", "trail"}
+    drawing = robot.bench.next(
+        drawings, lambda array: layers <= {m.ns for m in array.markers if m.points}, since=0
+    )
+    by_name = {marker.ns: marker for marker in drawing.markers}
+    assert min(point.y for point in by_name["safe_set"].points) > 1
+    assert len(by_name["uncertainty"].colors) == len(by_name["uncertainty"].points)
+    assert {marker.header.frame_id for marker in drawing.markers} == {"map"}
+    assert {marker.text for marker in drawing.markers} >= {"Haz", "Far"}
+
+
+def test_asks_amcl_for_a_pose_when_none_comes(robot):
+    def publish(request, response):
+        robot.publish_pose()
+        return response
+
+    robot.bench.node.create_service(Empty, "request_nomotion_update", publish)
+    robot.silent = True
+    Goal(robot.bench).started()
+    assert robot.command()
+    robot.silent = False
+
+
+def test_the_robot_moves_only_while_the_node_is_active(bench):
+    robot = SteppedRobot(bench, kind=PoseWithCovarianceStamped)
+    planner = bench.start("planner_node", {"planner.autostart": False})
+    bench.reason("not configured")
+    assert not Goal(bench).handle.accepted
+    assert change_state(bench, Transition(label="configure")) == "inactive"
+    bench.status(lambda status: status.guarantee and status.reason == "The node is not active.")
+    bench.heartbeats(3)
+    assert not robot.commands
+    assert change_state(bench, Transition(label="activate")) == "active"
+    robot.learn()
+    command = robot.command()
+    assert change_state(bench, Transition(label="deactivate")) == "inactive"
+    bench.status(lambda status: status.withdrawn_step == command.step)
+    robot.answer(command, success=False)
+    for label in ("cleanup", "configure", "activate"):
+        change_state(bench, Transition(label=label))
+    robot.done = 0
+    assert robot.command().step == 1
+    assert bench.status().samples == 0 and bench.status().withdrawn_step == 0
+    assert change_state(bench, Transition(label="shutdown")) == "finalized"
+    assert "Traceback" not in bench.log(planner)
+
+
+def grid_message(data):
+    message = OccupancyGrid(data=data.ravel().tolist())
+    message.header.frame_id = "map"
+    message.info.resolution = 0.1
+    message.info.height, message.info.width = data.shape
+    return message
+
+
+def test_takes_its_maps_from_topics_and_stands_in_a_keepout_or_when_they_change(bench):
+    room, mask = np.zeros((60, 300), dtype=int), np.zeros((60, 300), dtype=int)
+    mask[40:, :20] = 100
+    robot = SteppedRobot(bench, position=(1.25, 5.25))
+    changes = {
+        "world.lower": None,
+        "world.upper": None,
+        "regions.Far": [27.0, 2.0, 29.0, 5.0],
+        "planner.map_from_topic": True,
+        "planner.keepout_from_topic": True,
+    }
+    bench.start("planner_node", changes)
+    bench.reason("latched topic map and keepout_filter_mask")
+    maps = bench.node.create_publisher(OccupancyGrid, "map", LATCHED)
+    masks = bench.node.create_publisher(OccupancyGrid, "keepout_filter_mask", LATCHED)
+    maps.publish(grid_message(room))
+    masks.publish(grid_message(mask))
+    bench.reason("keepout space")
+    assert not robot.commands
+    robot.position = np.array([1.25, 2.75])
+    robot.learn()
+    maps.publish(grid_message(room))
+    robot.learn()
+    command, room[:, 100] = robot.command(), 100
+    maps.publish(grid_message(room))
+    assert bench.reason("map has changed").withdrawn_step == command.step
