@@ -15,6 +15,7 @@ from imdp_planner.formats.record_entries import (
     pack,
 )
 from imdp_planner.geometry.grid import Grid
+from imdp_planner.simulation.campaign import FORMAT, VERSION, record_path, write_results
 
 
 class Script:
@@ -145,12 +146,12 @@ def campaign(tmp_path):
     """Four runs that the planner thinks satisfied. The referee knows that the first is not."""
     folder, runs = tmp_path / "campaign", []
     for seed, learning in enumerate([2, 3, 5, 9]):
-        Script().run(learning=learning).save(folder / f"seed_{seed:04d}.jsonl")
+        Script().run(learning=learning).save(record_path(folder, seed))
         verdict = {"outcome": "satisfied"} if seed else {"outcome": "violated", "reason": "Grazed."}
         runs.append(
             {"seed": seed, "learning_steps": learning, "steps": learning + 1, "p_lower": 1.0}
             | verdict
         )
-    results = {"format": "imdp_planner campaign", "version": 1, "runs": runs}
-    (folder / "results.json").write_text(json.dumps(results))
+    results = {"format": FORMAT, "version": VERSION, "runs": runs}
+    write_results(folder, json.dumps(results))
     return folder

@@ -26,5 +26,5 @@ COLOURS = {
 }
 
 UNCERTAINTY = LinearSegmentedColormap.from_list(
-    "uncertainty", ["#ffffff", "#fdfcff", "#dfdbee", "#b7b0d4"]
+    "uncertainty", ["#ffffff", "#f1eff8", "#d8d3ea", "#b3abd2"]
 )

@@ -10,8 +10,8 @@ from pydantic import BaseModel, Field, ValidationError
 
 from imdp_planner.errors import InputError
 
-RESULTS_FILE = "results.json"
-
+# As in simulation.campaign, which would load torch for the page of a single run.
+_FILE = "results.json"
 _FORMAT = "imdp_planner campaign"
 
 
@@ -33,7 +33,7 @@ class _Results(BaseModel):
 
 def read_verdicts(folder: Path) -> dict[str, Verdict]:
     """The verdicts by the name of their record; none if the folder has no campaign's results."""
-    path = folder / RESULTS_FILE
+    path = folder / _FILE
     if not path.is_file():
         return {}
     try:

@@ -70,7 +70,7 @@ def promise(outcome: str, last: StepEntry, certified: StepEntry | None, wanted: 
             return "The robot completed the task while learning, before it had a certificate."
         return (
             f"The task was not certified. It asks for a probability of {wanted:g}; at the last "
-            f"step, the best policy's lay between {lower_bound(last.p_lower)} and "
+            f"step, the probability was known to lie between {lower_bound(last.p_lower)} and "
             f"{upper_bound(last.p_upper)}."
         )
     bound, learned = lower_bound(certified.p_lower), certified.learning_steps
