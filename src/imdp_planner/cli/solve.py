@@ -2,6 +2,7 @@
 
 import math
 import time
+from dataclasses import replace
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -135,8 +136,12 @@ def _choose_policy(
         return Evaluation(solution.policy, lower, horizon)
     problem = product.model, product.target, solution.policy
     if threshold and solution.meets_threshold:
-        return shorten_policy(*problem, threshold, nature=nature, budget=budget)
-    return evaluate_policy(*problem, nature=nature, budget=budget)
+        chosen = shorten_policy(*problem, threshold, nature=nature, budget=budget)
+    else:
+        chosen = evaluate_policy(*problem, nature=nature, budget=budget)
+    if chosen.policy is solution.policy:  # its proof stands if the evaluation was cut short
+        return replace(chosen, lower=max(chosen.lower, lower))
+    return chosen
 
 
 def _describe(result: dict[str, Any], out_of_time: bool) -> str:
@@ -158,7 +163,7 @@ def _describe(result: dict[str, Any], out_of_time: bool) -> str:
         steps = f"in at most {_round(result['expected_steps'], ROUND_CEILING, 4)} steps on average"
     if result["policy_lower"] > 0:
         achieved = _round(result["policy_lower"], ROUND_FLOOR)
-        lines.append(f"The policy alone achieves at least {achieved}, {steps}.")
+        lines.append(f"The policy achieves at least {achieved}, {steps}.")
     return "\n".join(lines)
 
 

@@ -15,10 +15,12 @@ from imdp_planner.solver.graph import Classes
 from imdp_planner.solver.linear import factorize, residuals
 from imdp_planner.solver.rows import EPSILON, Rows, add_down, compiled, gain, select
 
+_PAIRS_OF_PASSES = 2
 _POLICY_SWEEPS = 7
 _FACTORIZATIONS = 12
 _REPAIR_SWEEPS = 24
 _SPARE = 1e-2
+_HASTY_SPARE = 0.2
 
 
 class LowerBound:
@@ -33,23 +35,27 @@ class LowerBound:
         self.values = classes.sure.astype(np.float64)
         self.choices = classes.choices.copy()
         self._rows, self._sign = rows, sign
-        self._order, self._ascending = classes.between, np.sort(classes.between)
-        self._started = False
+        self._order = classes.between
+        ascending = np.sort(classes.between)
+        self._passes = [classes.between]
+        self._both_ways = [ascending[::-1].copy(), ascending] * _PAIRS_OF_PASSES
 
     def sweep(self, discount: float = 1.0) -> float:
-        """Improves the policy once and follows it for a few Gauss-Seidel sweeps.
+        """Improves the policy, then follows it for a few Gauss-Seidel sweeps.
 
         Args:
             discount: What is left of a value after each step. Below 1 it favours short policies.
 
         Returns:
-            The largest rise in the first sweep.
+            The largest rise in a pass over all choices.
         """
         values, choices, sign = self.values, self.choices, self._sign
-        # The first improvement follows the graph; later ones read the model in memory order.
-        states = self._ascending if self._started else self._order
-        self._started = True
-        rise = _improve(self._rows, states, values, choices, sign, discount)
+        rise = max(
+            _improve(self._rows, states, values, choices, sign, discount) for states in self._passes
+        )
+        # The first pass follows the graph. Later ones go through memory, which is quicker, and
+        # both ways, so that news of a better route travels far whichever way it points.
+        self._passes = self._both_ways
         self._order = self._order[np.argsort(-values[self._order], kind="stable")]
         chain = select(self._rows, choices[self._order])
         _follow(chain, self._order, values, sign, discount, _POLICY_SWEEPS if rise else 0)
@@ -66,7 +72,7 @@ class LowerBound:
         chain = select(self._rows, self.choices[states])
         gains, slacks = residuals(chain, states, self.values, self._sign)
         # Giving up a little of the way leaves room to repair a guess that is not quite right.
-        spare = _SPARE * max(float(np.median(gains)), 0.0)
+        spare = (_SPARE if thorough else _HASTY_SPARE) * max(float(np.median(gains)), 0.0)
         if (guess := self._guess(chain, states, spare, deadline, 1 if thorough else 2)) is None:
             return
         # Where the policy waits for ages, the slack of each step adds up and drags down every

@@ -13,12 +13,13 @@ from imdp_planner.solver.graph import Classes, classify, predecessors, prune
 from imdp_planner.solver.linear import factorize, residuals
 from imdp_planner.solver.lower import LowerBound
 from imdp_planner.solver.model import IntervalMDP
-from imdp_planner.solver.reachability import DEFAULT_BUDGET, Nature, solve_reachability
+from imdp_planner.solver.reachability import DEFAULT_BUDGET, Nature, check_problem
 from imdp_planner.solver.rows import EPSILON, rows_of, select
 
 _PATIENCES = (10, 30, 100, 300, 1e3, 3e3, 1e4, 1e5, 1e6)
 """A candidate policy loses one part in so many of its value at each step."""
-_BATCHES_A_CANDIDATE = 30
+_BATCHES_A_CANDIDATE = 10
+_SETTLED = 1e-12
 _STEP_ITERATIONS = 30
 _STEP_SWEEPS = 50
 _SLOWEST = -1.0
@@ -46,16 +47,15 @@ def evaluate_policy(
     policy: Ints,
     *,
     nature: Nature = "robust",
-    precision: float = 1e-9,
     budget: float = DEFAULT_BUDGET,
 ) -> Evaluation:
     """Solves the interval Markov chain that the policy leaves, in about ``budget`` seconds."""
+    check_problem(model, target, nature, budget)
+    deadline = time.perf_counter() + budget
+    target = np.array(target, dtype=np.bool_)
     chain = model.under_policy(np.where(target, -1, policy))
-    solution = solve_reachability(
-        chain, target, nature=nature, precision=precision, budget=budget / 2, everywhere=False
-    )
-    steps = _worst_expected_steps(chain, time.perf_counter() + budget / 2)
-    return Evaluation(policy, float(solution.lower[model.initial]), steps)
+    lower = _attained(chain, target, nature == "robust", deadline - budget / 2)
+    return Evaluation(policy, lower, _worst_expected_steps(chain, deadline))
 
 
 def shorten_policy(
@@ -97,17 +97,31 @@ def shorten_policy(
                 break
         choices = numbers[discounted.choices]
         candidate = np.where(choices >= 0, choices - model.state_starts[:-1], -1)
-        if (left := deadline - time.perf_counter()) <= 0:
-            break
         chain = model.under_policy(candidate)
-        proof = solve_reachability(chain, target, nature=nature, threshold=threshold, budget=left)
-        if proof.meets_threshold:
-            found = evaluate_policy(model, target, candidate, nature=nature, budget=left)
-            if found.expected_steps >= given.expected_steps:
-                break
-            lower = max(found.lower, float(proof.lower[model.initial]))
-            return Evaluation(candidate, lower, found.expected_steps)
+        if (lower := _attained(chain, target, robust, deadline, threshold)) >= threshold:
+            steps = _worst_expected_steps(chain, deadline)
+            return Evaluation(candidate, lower, steps) if steps < given.expected_steps else given
+        if time.perf_counter() > deadline:
+            break
     return given
+
+
+def _attained(
+    chain: IntervalMDP, target: Bools, robust: bool, deadline: float, wanted: float = 0.0
+) -> float:
+    """A lower bound on a chain's value, raised until it settles or ``wanted`` is out of reach."""
+    rows = rows_of(chain)
+    bound = LowerBound(rows, classify(rows, target, robust), 1.0 if robust else -1.0)
+    for _ in range(_BATCHES_A_CANDIDATE):
+        if bound.sweep() < _SETTLED or time.perf_counter() > deadline:
+            break
+    while True:
+        before = bound.values.copy()
+        bound.sweep()
+        bound.leap(deadline, thorough=True)
+        value, rise = float(bound.values[chain.initial]), np.max(bound.values - before)
+        if rise < max(_SETTLED, (wanted - value) / 10) or time.perf_counter() > deadline:
+            return value
 
 
 def _worst_expected_steps(chain: IntervalMDP, deadline: float) -> float:

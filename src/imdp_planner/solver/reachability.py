@@ -22,15 +22,15 @@ Nature = Literal["robust", "cooperative"]
 
 DEFAULT_BUDGET = 30.0
 """Seconds."""
-_BATCHES_A_ROUND = 4
-_FIRST_BATCHES = 24
+_BATCHES_A_ROUND = 3
+_FIRST_BATCHES = 8
 _HASTY_ROUNDS = 2
 _ROUNDS_AN_UPPER = 16
 _UPPER_SWEEPS = 16
 _FLATNESSES = (1e-13, 1e-11, 0.0, 1e-9, 1e-7)
 """Tried in turn; see ``build_quotient``."""
 _SETTLED = 1e-12
-_IDLE = 1e-7
+_IDLE = 1e-5
 """A round that closes less than this part of the gap has achieved nothing."""
 
 
@@ -123,7 +123,8 @@ def solve_reachability(
     Raises:
         InputError: If an argument is out of its range.
     """
-    _check(model, target, nature, horizon, precision, threshold, budget)
+    check_problem(model, target, nature, budget)
+    _check_limits(horizon, precision, threshold)
     target = np.array(target, dtype=np.bool_)
     rows, robust = rows_of(model), nature == "robust"
     classes = classify(rows, target, robust)
@@ -175,7 +176,7 @@ def _close_gap(lower: LowerBound, upper: UpperBound, question: _Question) -> Non
         if question.threshold == 1.0 and lower.values[question.initial] < 1.0:
             return  # the graph has decided, and this pass was only to show it in the bound
         narrowed = np.max(gaps - (upper.values - lower.values))
-        idle = idle + 1 if narrowed <= _IDLE * question.largest(gaps) else 0
+        idle = idle + 1 if narrowed <= _IDLE * question.largest(gaps) + _SETTLED else 0
         if idle == 2 * len(_FLATNESSES):
             return
 
@@ -214,24 +215,20 @@ def _solve_bounded(
     )
 
 
-def _check(
-    model: IntervalMDP,
-    target: Bools,
-    nature: str,
-    horizon: int | None,
-    precision: float,
-    threshold: float | None,
-    budget: float,
-) -> None:
+def check_problem(model: IntervalMDP, target: Bools, nature: str, budget: float) -> None:
+    """Raises an ``InputError`` that names the argument, if one is out of its range."""
     if np.shape(target) != (model.states,):
         raise InputError(f"target must have shape ({model.states},), not {np.shape(target)}.")
     if nature not in get_args(Nature):
         raise InputError(f"nature must be 'robust' or 'cooperative', not {nature!r}.")
+    if not budget > 0:
+        raise InputError(f"budget must be a positive number of seconds, not {budget}.")
+
+
+def _check_limits(horizon: int | None, precision: float, threshold: float | None) -> None:
     if horizon is not None and not (isinstance(horizon, int | np.integer) and horizon >= 0):
         raise InputError(f"horizon must be a whole number of steps, 0 or more, not {horizon}.")
     if not 0 < precision <= 1:
         raise InputError(f"precision must be above 0 and at most 1, not {precision}.")
     if threshold is not None and not 0 <= threshold <= 1:
         raise InputError(f"threshold must be a probability from 0 to 1, not {threshold}.")
-    if not budget > 0:
-        raise InputError(f"budget must be a positive number of seconds, not {budget}.")
