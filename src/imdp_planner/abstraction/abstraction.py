@@ -11,9 +11,10 @@ from imdp_planner.abstraction.clearance import Clearance, make_clearance
 from imdp_planner.abstraction.expectation import make_landings
 from imdp_planner.abstraction.explicit import MAX_TRANSITIONS, assemble, landing_intervals
 from imdp_planner.abstraction.intervals import AxisIntervals, axis_intervals, total_uncertainty
-from imdp_planner.abstraction.levels import Levels, landing_radii, make_levels
+from imdp_planner.abstraction.levels import make_levels
+from imdp_planner.abstraction.moves import make_moves
 from imdp_planner.abstraction.noise import Noise, noise_spread
-from imdp_planner.abstraction.product import build_product, make_moves
+from imdp_planner.abstraction.product import build_product
 from imdp_planner.abstraction.task import TaskAutomaton
 from imdp_planner.arrays import Bools, Floats, Ints
 from imdp_planner.errors import InputError
@@ -61,17 +62,16 @@ class Abstraction:
         self.spread, self.kept = noise_spread(noises, tail), 1 - tail
         reach = min(int(scenario.reach / grid.cell_size + 1e-6), sum(grid.shape))
         widest = _widest_window(grid.size, grid.dimension)
-        _check_window(
-            reach + int(landing_radii(margin + self.spread, grid.cell_size).max()), widest
-        )
-        self.moves = make_moves(grid.dimension, reach, scenario.exploration.strategy != "cycle")
+        _check_window(reach, widest)
+        self.moves = make_moves(grid.dimension, reach, scenario.exploration.strategy == "cycle")
         _check_size(task.stages, grid.size, len(self.moves))
 
-        step = min(noise.scale for noise in noises) / 4
+        step, kinds = min(noise.scale for noise in noises) / 4, len(self.moves.kind_starts) - 1
         spreads = [spread for tail in tails for spread in self.spreads(tail)]
-        levels = make_levels(margin, most, step, grid.cell_size, spreads)
-        fits = reach + levels.radii(self.spread).max(axis=1) <= widest
-        self.levels = Levels(levels.errors[fits], grid.cell_size)
+        levels = make_levels(margin, most, step, grid.cell_size, kinds, spreads)
+        windows = reach + levels.radii(self.spread).max(axis=(0, 2))
+        _check_window(int(windows[0]), widest)
+        self.levels = replace(levels, errors=levels.errors[windows <= widest])
         self.around = Neighbourhood(grid, reach + int(self.levels.radii(self.spread).max()))
         self.product = build_product(task, self.around, world.walls, self.moves)
         self.landings = make_landings(self.around, noises, self.spread, self.kept, self.levels)
@@ -97,15 +97,22 @@ class Abstraction:
             )
         return self._clearances[tail]
 
+    def aim_point(self, state: int, move: int) -> Floats:
+        """Where the move aims (m)."""
+        grid = self.world.grid
+        return grid.centers[state % grid.size] + grid.cell_size * self.moves.vectors[move]
+
     def total_uncertainty(self, levels: Ints) -> float:
         """The paper's measure: the widths of all transition intervals, summed."""
-        cells, targets = self._grid_moves
+        cells, kinds, targets = self._grid_moves
         capped = np.minimum(levels, self.levels.count - 1)
-        return total_uncertainty(self._factors, capped[cells], targets)
+        return total_uncertainty(self._factors, kinds, capped[cells], targets)
 
     def transitions(self, levels: Ints) -> int:
         """A bound on the size of the explicit model of one stage."""
-        sizes = np.append(np.diff(self.landings.starts), 0)
+        sizes = np.append(
+            np.diff(self.landings.starts).reshape(self.levels.kinds, -1).max(axis=0), 0
+        )
         return int(sizes[levels].sum()) * len(self.moves)
 
     def grid_model(self, levels: Ints) -> IntervalMDP:
@@ -117,10 +124,9 @@ class Abstraction:
                 "exploration.subdivide, exploration.reach or drift.bound."
             )
         world, around = self.world, self.around
-        cells, targets = self._grid_moves
-        usable = levels[cells] < self.levels.count
-        cells, targets = cells[usable], targets[usable]
-        rows, offsets, *bounds = landing_intervals(self._factors, levels[cells], targets)
+        usable = levels[self._grid_moves[0]] < self.levels.count
+        cells, kinds, targets = (each[usable] for each in self._grid_moves)
+        rows, offsets, *bounds = landing_intervals(self._factors, kinds, levels[cells], targets)
         ends = around.slot_shifts(targets[rows] + offsets + around.radius)
         free = around.inside[ends] & ~world.forbidden[around.nearest[ends]]
         successors = np.where(free, around.nearest[ends], world.grid.size)
@@ -136,9 +142,10 @@ class Abstraction:
         product, around = self.product, self.around
         states, moves = np.nonzero(allowed)
         stages, cells = np.divmod(states, product.cells)
-        targets = self.world.grid.indices[cells] + self.moves[moves]
-        rows, offsets, *bounds = landing_intervals(self._factors, levels[cells], targets)
-        stages, cells, offsets = stages[rows], cells[rows], offsets + self.moves[moves[rows]]
+        aims, kinds = self.moves.offsets[moves], self.moves.kinds[moves]
+        targets = self.world.grid.indices[cells] + aims
+        rows, offsets, *bounds = landing_intervals(self._factors, kinds, levels[cells], targets)
+        stages, cells, offsets = stages[rows], cells[rows], offsets + aims[rows]
         panes = around.panes(offsets)
         hidden = product.hidden[product.sight[stages], cells, panes >> 3] >> (panes & 7) & 1
         ends = product.arrive[stages, product.home[cells] + around.slot_shifts(offsets)]
@@ -151,11 +158,11 @@ class Abstraction:
         return axis_intervals(world.grid, world.walls, self.noises, self.spread, self.levels)
 
     @cached_property
-    def _grid_moves(self) -> tuple[Ints, Ints]:
-        """Each move that stays in the world: its cell, and its target's index on each axis."""
+    def _grid_moves(self) -> tuple[Ints, Ints, Ints]:
+        """Each move that stays in the world: its cell, its kind, and its target cell's index."""
         aims = self.product.cell_at[self.product.home[:, None] + self.product.move_slots]
         cells, moves = np.nonzero((aims >= 0) & ~self.world.forbidden[:, None])
-        return cells, self.world.grid.indices[aims[cells, moves]]
+        return cells, self.moves.kinds[moves], self.world.grid.indices[aims[cells, moves]]
 
 
 def _neglected_tail(scenario: Scenario) -> float:

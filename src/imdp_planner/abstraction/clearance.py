@@ -17,13 +17,14 @@ from imdp_planner.geometry.swept import is_hidden
 
 
 class Clearance(NamedTuple):
-    """The landing boxes for noise of one spread.
+    """The landing boxes for noise of one spread. The first index is the kind of target.
 
     Attributes:
         levels: The number of levels.
         slots: The slot shifts of the largest box, those of smaller boxes first.
         touch: For each of them, the first level whose box holds it.
         sizes: How many of them each level's box holds.
+        cores: How many of them touch the target itself.
         swept: For each sight, cell and move, the limit that keeps its path clear.
     """
 
@@ -31,6 +32,7 @@ class Clearance(NamedTuple):
     slots: Ints
     touch: Ints
     sizes: Ints
+    cores: Ints
     swept: Ints
 
 
@@ -38,52 +40,60 @@ def make_clearance(
     product: Product, around: Neighbourhood, levels: Levels, landing: Floats, path: Floats
 ) -> Clearance:
     """The boxes for noise up to ``landing``, with paths kept clear for noise up to ``path`` (m)."""
-    offsets, touch = _nested(levels.radii(path))
-    swept = _swept_limits(product, around.pane_shifts(offsets), touch, levels.count)
-    radii = levels.radii(landing)
-    offsets, touch = _nested(radii)
-    sizes = np.prod(2 * radii + 1, axis=1)
-    return Clearance(levels.count, around.slot_shifts(offsets), touch, sizes, swept)
+    offsets, touch, sizes = _nested(levels.radii(path))
+    swept = _swept_limits(product, around.pane_shifts(offsets), touch, sizes)
+    offsets, touch, sizes = _nested(levels.radii(landing))
+    cores = (1 + np.arange(levels.kinds)) ** around.grid.dimension
+    return Clearance(levels.count, around.slot_shifts(offsets), touch, sizes, cores, swept)
 
 
-def _nested(radii: Ints) -> tuple[Ints, Ints]:
-    """The offsets of the largest box, and the first level that holds each, in that order."""
-    offsets = box_offsets(radii[-1])
-    touch = np.maximum.reduce(
-        [np.searchsorted(r, np.abs(along)) for r, along in zip(radii.T, offsets.T, strict=True)]
-    ).astype(np.uint8)
-    order = np.argsort(touch, kind="stable")
-    return offsets[order], touch[order]
+def _nested(radii: Ints) -> tuple[Ints, Ints, Ints]:
+    """For each kind: its largest box's offsets, the first level that holds each, and the sizes."""
+    sizes = np.prod(2 * radii + 1 + np.arange(len(radii))[:, None, None], axis=2)
+    offsets = np.zeros((len(radii), sizes.max(), radii.shape[2]), dtype=np.int64)
+    touch = np.zeros(offsets.shape[:2], dtype=np.uint8)
+    for kind, rising in enumerate(radii):
+        box = box_offsets(rising[-1], kind)
+        beyond = np.maximum(-box, box - kind)
+        first = np.maximum.reduce(
+            [np.searchsorted(*pair) for pair in zip(rising.T, beyond.T, strict=True)]
+        )
+        order = np.lexsort([beyond.sum(axis=1), first])
+        offsets[kind, : len(box)], touch[kind, : len(box)] = box[order], first[order]
+    return offsets, touch, sizes
 
 
 @njit(cache=True, nogil=True)
-def _swept_limits(product: Product, panes: Ints, touch: Ints, levels: int) -> Ints:
+def _swept_limits(product: Product, panes: Ints, touch: Ints, sizes: Ints) -> Ints:
     limits = np.zeros((len(product.hidden), product.cells, len(product.move_slots)), np.uint8)
     for sight in range(len(limits)):
         for cell in range(product.cells):
             row = product.hidden[sight, cell]
-            for move in range(len(product.move_slots)):
+            for move, kind in enumerate(product.move_kinds):
                 if product.cell_at[product.home[cell] + product.move_slots[move]] < 0:
                     continue
-                limits[sight, cell, move] = levels
-                for entry in range(len(panes) if product.shaded[sight, cell] else 0):
-                    if is_hidden(row, product.move_panes[move] + panes[entry]):
-                        limits[sight, cell, move] = touch[entry]
+                limits[sight, cell, move] = sizes.shape[1]
+                for entry in range(sizes[kind, -1] if product.shaded[sight, cell] else 0):
+                    if is_hidden(row, product.move_panes[move] + panes[kind, entry]):
+                        limits[sight, cell, move] = touch[kind, entry]
                         break
     return limits
 
 
 @njit(cache=True, nogil=True)
 def depths(product: Product, clearance: Clearance, members: Bools) -> Ints:
-    """For each stage and target slot, the limit that keeps the landing among ``members``."""
-    depth = np.zeros(product.arrive.shape, np.uint8)
-    for stage in range(len(depth)):
-        for slot in product.home:
-            depth[stage, slot] = clearance.levels
-            for entry in range(len(clearance.slots)):
-                if not members[product.arrive[stage, slot + clearance.slots[entry]]]:
-                    depth[stage, slot] = clearance.touch[entry]
-                    break
+    """For each stage, kind and target slot, the limit that keeps the landing among ``members``."""
+    stages, slots = product.arrive.shape
+    depth = np.zeros((stages, len(clearance.slots), slots), np.uint8)
+    for stage in range(stages):
+        inside = members[product.arrive[stage]]
+        for kind, shifts in enumerate(clearance.slots):
+            for slot in product.home:
+                depth[stage, kind, slot] = clearance.levels
+                for entry in range(clearance.sizes[kind, -1]):
+                    if not inside[slot + shifts[entry]]:
+                        depth[stage, kind, slot] = clearance.touch[kind, entry]
+                        break
     return depth
 
 
@@ -91,4 +101,5 @@ def move_limits(product: Product, clearance: Clearance, depth: Ints, state: int 
     """The limit of each move from the state, or from each of a column of states."""
     stage, cell = np.divmod(state, product.cells)
     swept = clearance.swept[product.sight[stage], cell, np.arange(len(product.move_slots))]
-    return np.minimum(swept, depth[stage, product.home[cell] + product.move_slots])
+    targets = product.home[cell] + product.move_slots
+    return np.minimum(swept, depth[stage, product.move_kinds, targets])

@@ -24,19 +24,23 @@ SLICES = 8
 
 
 class Landings(NamedTuple):
-    """Where a move may end relative to its target, and how likely that is, for each level.
+    """Where a move may end relative to its target, and how likely that is.
+
+    Box number ``kind * levels + level`` serves that kind of target at that level.
 
     Attributes:
-        starts: Level l has the entries ``starts[l]:starts[l + 1]`` of the next two.
+        levels: The number of levels.
+        starts: Box b has the entries ``starts[b]:starts[b + 1]`` of the next two.
         slots: The slot shifts of the box of landing cells, in C order.
         panes: Their pane shifts.
-        widths: The box's side in cells, for each level and axis.
-        lower: The least probability, for each level, axis, cell along it and slice.
+        widths: The box's side in cells, for each box and axis.
+        lower: The least probability, for each box, axis, cell along it and slice.
         room: How much more it may be.
-        free: What the least probabilities leave of 1, for each level, axis and slice.
+        free: What the least probabilities leave of 1, for each box, axis and slice.
         kept: The probability that the noise stays within the box. The rest counts as failure.
     """
 
+    levels: int
     starts: Ints
     slots: Ints
     panes: Ints
@@ -50,23 +54,26 @@ class Landings(NamedTuple):
 def make_landings(
     around: Neighbourhood, noises: Sequence[Noise], spread: Floats, kept: float, levels: Levels
 ) -> Landings:
-    radii = levels.radii(spread)
-    boxes = [box_offsets(radius) for radius in radii]
-    lower = np.zeros((*radii.shape, 2 * radii.max() + 1, SLICES))
-    upper = lower.copy()
+    radii = levels.radii(spread).reshape(-1, len(noises))
+    kinds = np.repeat(np.arange(levels.kinds), levels.count)
+    errors = np.tile(levels.errors, (levels.kinds, 1))
+    widths = 2 * radii + 1 + kinds[:, None]
+    boxes = [box_offsets(*box) for box in zip(radii, kinds, strict=True)]
+    lower, upper = np.zeros((2, *radii.shape, widths.max(), SLICES))
     for axis, noise in enumerate(noises):
-        radius = radii[:, axis, None, None]
-        offsets = np.arange(lower.shape[2])[:, None] - radius
-        cuts = levels.errors[:, axis, None, None] * np.linspace(-1, 1, SLICES + 1)
-        edges = cell_edges(offsets, -radius, radius, levels.cell_size)
+        radius, kind = radii[:, axis, None, None], kinds[:, None, None]
+        offsets = np.arange(widths.max())[:, None] - radius
+        cuts = errors[:, axis, None, None] * np.linspace(-1, 1, SLICES + 1)
+        edges = cell_edges(offsets, -radius, radius + kind, kind, levels.cell_size)
         lower[:, axis], upper[:, axis] = axis_bounds(
             noise, spread[axis], (cuts[..., :-1], cuts[..., 1:]), edges
         )
     return Landings(
+        levels=levels.count,
         starts=np.cumsum([0, *map(len, boxes)]),
         slots=around.slot_shifts(np.vstack(boxes)),
         panes=around.pane_shifts(np.vstack(boxes)),
-        widths=np.ascontiguousarray(2 * radii + 1),
+        widths=np.ascontiguousarray(widths),
         lower=lower,
         room=upper - lower,
         free=np.maximum(1 - lower.sum(axis=2), 0.0),
@@ -76,7 +83,7 @@ def make_landings(
 
 @njit(cache=True, inline="always")
 def make_scratch(landings: Landings) -> tuple[Floats, Ints]:
-    size = landings.starts[-1] - landings.starts[-2]
+    size = np.diff(landings.starts).max()
     return np.empty(size), np.empty(landings.lower.shape[2], dtype=np.int64)
 
 
@@ -90,34 +97,62 @@ def least_expectation(
     level: int,
     scratch: tuple[Floats, Ints],
 ) -> float:
-    """The worst expected value after the move. A hidden cell is worth as much as failure.
-
-    A move of -1 aims at the state's own cell and ignores what is hidden.
-    """
-    box, order = scratch
+    """The worst expected value after the move. A hidden cell is worth as much as failure."""
     stage, cell = divmod(state, product.cells)
-    sight = product.sight[stage]
-    target = product.home[cell] + (product.move_slots[move] if move >= 0 else 0)
-    first = landings.starts[level]
-    size = landings.starts[level + 1] - first
-    for entry in range(size):
-        box[entry] = values[product.arrive[stage, target + landings.slots[first + entry]]]
-    if move >= 0 and product.shaded[sight, cell]:
-        row = product.hidden[sight, cell]
+    shape = product.move_kinds[move] * landings.levels + level
+    target = product.home[cell] + product.move_slots[move]
+    size = _gather(product.arrive[stage], landings, values, target, shape, scratch[0])
+    if product.shaded[product.sight[stage], cell]:
+        row = product.hidden[product.sight[stage], cell]
+        panes = landings.panes[landings.starts[shape] :]
         for entry in range(size):
-            if is_hidden(row, product.move_panes[move] + landings.panes[first + entry]):
-                box[entry] = values[product.failure]
+            if is_hidden(row, product.move_panes[move] + panes[entry]):
+                scratch[0][entry] = values[product.failure]
+    return _reduce(landings, shape, size, scratch)
+
+
+@njit(cache=True, nogil=True, _nrt=False)
+def target_expectation(
+    arrive: Ints,
+    landings: Landings,
+    values: Floats,
+    kind: int,
+    slot: int,
+    level: int,
+    scratch: tuple[Floats, Ints],
+) -> float:
+    """The same for any move to this target that has nothing hidden; ``arrive`` is one stage's."""
+    shape = kind * landings.levels + level
+    return _reduce(
+        landings, shape, _gather(arrive, landings, values, slot, shape, scratch[0]), scratch
+    )
+
+
+@njit(cache=True, inline="always")
+def _gather(
+    arrive: Ints, landings: Landings, values: Floats, target: int, shape: int, box: Floats
+) -> int:
+    shifts = landings.slots[landings.starts[shape] : landings.starts[shape + 1]]
+    for entry in range(len(shifts)):
+        box[entry] = values[np.uint64(arrive[np.uint64(target + shifts[entry])])]
+    return len(shifts)
+
+
+@njit(cache=True, nogil=True, _nrt=False)
+def _reduce(landings: Landings, shape: int, size: int, scratch: tuple[Floats, Ints]) -> float:
+    """Fold the box of values one axis at a time, in place."""
+    box, order = scratch
     for axis in range(landings.widths.shape[1] - 1, -1, -1):
-        width = landings.widths[level, axis]
+        width = landings.widths[shape, axis]
         size //= width
         for line in range(size):
-            box[line] = _least_along(landings, level, axis, box, line * width, width, order)
+            box[line] = _least_along(landings, shape, axis, box, line * width, width, order)
     return landings.kept * box[0]
 
 
 @njit(cache=True, inline="always")
 def _least_along(
-    landings: Landings, level: int, axis: int, box: Floats, start: int, width: int, order: Ints
+    landings: Landings, shape: int, axis: int, box: Floats, start: int, width: int, order: Ints
 ) -> float:
     """Nature fills the free probability into the worst cells first, in its worst slice."""
     for cell in range(width):
@@ -130,9 +165,9 @@ def _least_along(
     if floor == box[start + order[width - 1]]:
         return floor
     # Four slices at a time, in plain variables, which the compiler packs into vectors.
-    lower, room, least = landings.lower[level, axis], landings.room[level, axis], np.inf
+    lower, room, least = landings.lower[shape, axis], landings.room[shape, axis], np.inf
     for piece in range(0, SLICES, 4):
-        free = landings.free[level, axis, piece:]
+        free = landings.free[shape, axis, piece:]
         a, b, c, d = (free[0], 0.0), (free[1], 0.0), (free[2], 0.0), (free[3], 0.0)
         for rank in range(width):
             cell = np.uint64(order[rank])

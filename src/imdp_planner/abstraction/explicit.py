@@ -1,5 +1,6 @@
 """The abstraction written out as an interval MDP, for the general solver and for other tools."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,31 +8,30 @@ from scipy import sparse
 
 from imdp_planner.abstraction.intervals import AxisIntervals
 from imdp_planner.arrays import Floats, Ints
-from imdp_planner.geometry.neighbourhood import box_offsets
 from imdp_planner.solver.model import IntervalMDP, starts_of
 
 MAX_TRANSITIONS = 30_000_000
 
 
 def landing_intervals(
-    factors: Sequence[AxisIntervals], levels: Ints, targets: Ints
+    factors: Sequence[AxisIntervals], kinds: Ints, levels: Ints, targets: Ints
 ) -> tuple[Ints, Ints, Floats, Floats]:
-    """Theorem 1 for some moves, given their cells' levels and their targets' indices.
+    """Theorem 1 for some moves, given as to ``total_uncertainty``.
 
     Returns:
         For each landing of positive probability: its move's row, its offset from the target,
         and its lower and upper bound.
     """
     parts = [(np.zeros(0, int), np.zeros((0, len(factors)), int), np.zeros(0), np.zeros(0))]
-    for level in np.unique(levels):
-        rows = np.flatnonzero(levels == level)
-        radii = [np.abs(f.offsets[f.upper[level].any(axis=0)]).max() for f in factors]
-        offsets = box_offsets(np.array(radii))
+    for kind, level in itertools.product(np.unique(kinds), np.unique(levels)):
+        rows = np.flatnonzero((kinds == kind) & (levels == level))
+        reached = [f.offsets[f.upper[kind, level].any(axis=0)] for f in factors]
+        offsets = np.array(list(itertools.product(*reached)))
         lower, upper = np.ones((2, len(rows), len(offsets)))
         for axis, factor in enumerate(factors):
             index = targets[rows, axis, None], offsets[:, axis] - factor.offsets[0]
-            lower *= factor.lower[level][index]
-            upper *= factor.upper[level][index]
+            lower *= factor.lower[kind, level][index]
+            upper *= factor.upper[kind, level][index]
         row, column = np.nonzero(upper)
         parts.append((rows[row], offsets[column], lower[row, column], upper[row, column]))
     rows, offsets, lower, upper = map(np.concatenate, zip(*parts, strict=True))

@@ -32,23 +32,24 @@ def axis_bounds(
     return np.minimum(least, most), most
 
 
-def cell_edges(offsets: Ints, first: Ints, last: Ints, cell_size: float) -> tuple[Floats, Floats]:
-    """The edges of cells about a target (m). The first and last take all that lies beyond them.
+def cell_edges(
+    offsets: Ints, first: Ints, last: Ints, kinds: Ints, cell_size: float
+) -> tuple[Floats, Floats]:
+    """The edges of cells about a target of each kind (m).
 
-    Cells outside that range are empty.
+    The first and the last cell take all that lies beyond them, and cells further out are empty.
     """
 
-    def edge(before: Ints) -> Floats:
-        return np.where(
-            before <= first, -FAR, np.where(before > last, FAR, (before - 0.5) * cell_size)
-        )
+    def lower_edge(cell: Ints) -> Floats:
+        edge = (cell - (1 + kinds) / 2) * cell_size
+        return np.where(cell <= first, -FAR, np.where(cell > last, FAR, edge))
 
-    return edge(offsets), edge(offsets + 1)
+    return lower_edge(offsets), lower_edge(offsets + 1)
 
 
 @dataclass(frozen=True, eq=False)
 class AxisIntervals:
-    """One axis's factor of every interval, indexed by level, target and offset from the target.
+    """One axis's factor of every interval, by kind, level, target cell and offset from that.
 
     Attributes:
         offsets: The offsets, in cells.
@@ -65,31 +66,34 @@ def axis_intervals(
     grid: Grid, walls: bool, noises: Sequence[Noise], spread: Floats, levels: Levels
 ) -> list[AxisIntervals]:
     """With walls, an edge cell reaches to infinity; without, the first cell outside does."""
-    factors = []
+    factors, kinds = [], np.arange(levels.kinds)[:, None, None, None]
     for axis, (noise, size) in enumerate(zip(noises, grid.shape, strict=True)):
-        radii = levels.radii(spread)[:, axis, None, None]
+        radii = levels.radii(spread)[..., axis, None, None]
         errors = levels.errors[:, axis, None, None]
-        offsets = np.arange(-radii.max(), radii.max() + 1)
+        offsets = np.arange(-radii.max(), radii.max() + 2)
         # Targets far from both ends are all alike.
         room = np.column_stack([np.arange(size), np.arange(size)[::-1]]) + (not walls)
-        kinds, kind_of = np.unique(np.minimum(room, radii.max()), axis=0, return_inverse=True)
-        first, last = -np.minimum(kinds[:, :1], radii), np.minimum(kinds[:, 1:], radii)
-        edges = cell_edges(offsets, first, last, grid.cell_size)
-        lower, upper = axis_bounds(noise, spread[axis], (-errors, errors), edges)
-        factors.append(AxisIntervals(offsets, lower[:, kind_of.ravel()], upper[:, kind_of.ravel()]))
+        rooms, room_of = np.unique(np.minimum(room, offsets[-1]), axis=0, return_inverse=True)
+        first, last = -np.minimum(rooms[:, :1], radii), np.minimum(rooms[:, 1:], radii + kinds)
+        edges = cell_edges(offsets, first, last, kinds, grid.cell_size)
+        bounds = axis_bounds(noise, spread[axis], (-errors, errors), edges)
+        factors.append(AxisIntervals(offsets, *(each[:, :, room_of.ravel()] for each in bounds)))
     return factors
 
 
-def total_uncertainty(factors: Sequence[AxisIntervals], levels: Ints, targets: Ints) -> float:
+def total_uncertainty(
+    factors: Sequence[AxisIntervals], kinds: Ints, levels: Ints, targets: Ints
+) -> float:
     """The sum of upper minus lower bound over all successors of the given moves.
 
     Args:
         factors: The intervals of each axis.
+        kinds: The kind of each move's target.
         levels: The level of the cell that each move starts from.
-        targets: Each move's target, as an index on each axis.
+        targets: Each move's target cell, as an index on each axis.
     """
     most, least = np.ones(len(levels)), np.ones(len(levels))
     for factor, along in zip(factors, targets.T, strict=True):
-        most *= factor.upper.sum(axis=2)[levels, along]
-        least *= factor.lower.sum(axis=2)[levels, along]
+        most *= factor.upper.sum(axis=3)[kinds, levels, along]
+        least *= factor.lower.sum(axis=3)[kinds, levels, along]
     return float((most - least).sum())

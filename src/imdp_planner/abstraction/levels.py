@@ -20,10 +20,12 @@ class Levels:
     Attributes:
         errors: γ for each level and axis (m), rising with the level.
         cell_size: The side of a cell (m).
+        kinds: The number of kinds of target.
     """
 
     errors: Floats
     cell_size: float
+    kinds: int
 
     @property
     def count(self) -> int:
@@ -38,20 +40,17 @@ class Levels:
         return np.maximum.reduce(levels).astype(np.uint8)
 
     def radii(self, spread: Floats) -> Ints:
-        """How many cells past its target a move may end, for each level and axis.
+        """How many cells past those at its target a move may end, by kind, level and axis.
 
         ``spread`` is the noise's reach on each axis (m).
         """
-        return landing_radii(self.errors + spread, self.cell_size)
-
-
-def landing_radii(miss: Floats, cell_size: float) -> Ints:
-    """How many cells past its target a move may end if it misses by up to ``miss`` (m)."""
-    return np.ceil((miss - LENGTH_TOLERANCE / 2) / cell_size - 0.5).astype(np.int64)
+        miss = (self.errors + spread - LENGTH_TOLERANCE / 2) / self.cell_size
+        held = (1 + np.arange(self.kinds)[:, None, None]) / 2
+        return np.maximum(np.ceil(miss - held), 0).astype(np.int64)
 
 
 def make_levels(
-    least: float, most: Floats, step: float, cell_size: float, spreads: Sequence[Floats]
+    least: float, most: Floats, step: float, cell_size: float, kinds: int, spreads: Sequence[Floats]
 ) -> Levels:
     """Levels from ``least`` to ``most`` (m), about ``step`` apart.
 
@@ -61,7 +60,7 @@ def make_levels(
     top = float(most.max())
     even = np.linspace(least, top, min(math.ceil((top - least) / step), _MAX_EVEN_LEVELS) + 1)
     reaches = np.unique(spreads) if spreads else np.zeros(0)
-    edges = cell_size * (np.arange((top + reaches.max(initial=0)) // cell_size + 1) + 0.5)
+    edges = np.arange(cell_size / 2, top + reaches.max(initial=0), cell_size / kinds)
     exact = np.append((edges[:, None] - reaches).ravel(), most)
     exact = exact[(exact > least) & (exact < top)][: _MAX_LEVELS - len(even)]
-    return Levels(np.minimum(np.unique(np.append(even, exact))[:, None], most), cell_size)
+    return Levels(np.minimum(np.unique(np.append(even, exact))[:, None], most), cell_size, kinds)

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from imdp_planner.abstraction.moves import Moves
 from imdp_planner.abstraction.task import TaskAutomaton
 from imdp_planner.arrays import Bools, Ints
-from imdp_planner.geometry.neighbourhood import Neighbourhood, box_offsets
+from imdp_planner.geometry.neighbourhood import Neighbourhood
 from imdp_planner.geometry.swept import Bits, hidden_cells
 
 
@@ -26,6 +27,8 @@ class Product(NamedTuple):
         arrive: The state reached, for each stage left and slot entered.
         move_slots: Each move's shift from a cell's slot to its target's.
         move_panes: The pane of each move's target.
+        move_kinds: The kind of each move's target.
+        kind_starts: Where the moves of each kind start, and the last end.
         sight: For each stage, its row of ``hidden``; stages that shun the same cells share one.
         hidden: For each sight and cell, the panes that cannot be reached by a safe path.
         shaded: For each sight and cell, whether any pane is hidden.
@@ -40,15 +43,12 @@ class Product(NamedTuple):
     arrive: Ints
     move_slots: Ints
     move_panes: Ints
+    move_kinds: Ints
+    kind_starts: Ints
     sight: Ints
     hidden: Bits
     shaded: Bools
     possible: Bools
-
-    def state(self, stage: int, cell: int) -> int:
-        """The number of a state, where ``stage`` may also be the accepting or rejecting one."""
-        stages = len(self.arrive)
-        return stage * self.cells + cell if stage < stages else self.success + stage - stages
 
     def target(self, state: int, move: int) -> int:
         """The cell that the move aims at."""
@@ -60,14 +60,7 @@ class Product(NamedTuple):
         return np.where(moves >= 0, self.cell_at[self.home + self.move_slots[moves]], -1)
 
 
-def make_moves(dimension: int, reach: int, stay: bool) -> Ints:
-    """The offsets of the targets at most ``reach`` cells away in the 1-norm, nearest first."""
-    offsets = box_offsets(np.full(dimension, reach))
-    offsets = offsets[np.argsort(np.square(offsets).sum(axis=1), kind="stable")]
-    return offsets[np.abs(offsets).sum(axis=1) <= reach][0 if stay else 1 :]
-
-
-def build_product(task: TaskAutomaton, around: Neighbourhood, walls: bool, moves: Ints) -> Product:
+def build_product(task: TaskAutomaton, around: Neighbourhood, walls: bool, moves: Moves) -> Product:
     """With ``walls``, a step past the world's edge ends in the edge cell; otherwise it fails."""
     cells, stages = around.grid.size, task.stages
     letters = np.where(around.inside | walls, task.letters[around.nearest], task.forbidden)
@@ -94,8 +87,10 @@ def build_product(task: TaskAutomaton, around: Neighbourhood, walls: bool, moves
         home=around.home,
         cell_at=np.where(around.inside, around.nearest, -1).astype(np.int32),
         arrive=np.ascontiguousarray(arrive, dtype=np.int32),
-        move_slots=around.slot_shifts(moves),
-        move_panes=around.panes(moves),
+        move_slots=around.slot_shifts(moves.offsets),
+        move_panes=around.panes(moves.offsets),
+        move_kinds=moves.kinds,
+        kind_starts=moves.kind_starts,
         sight=sight,
         hidden=hidden,
         shaded=hidden.any(axis=2),

@@ -9,9 +9,9 @@ from imdp_planner.arrays import Bools, Ints
 from imdp_planner.geometry.grid import Grid
 
 
-def box_offsets(radii: Ints) -> Ints:
-    """Every offset up to ``radii`` cells on each axis, in C order."""
-    return np.indices(tuple(2 * radii + 1)).reshape(len(radii), -1).T - radii
+def box_offsets(radii: Ints, extra: int = 0) -> Ints:
+    """Every offset from ``-radii`` to ``radii + extra`` cells on each axis, in C order."""
+    return np.indices(tuple(2 * radii + 1 + extra)).reshape(len(radii), -1).T - radii
 
 
 def _strides(shape: Ints) -> Ints:

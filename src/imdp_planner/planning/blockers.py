@@ -65,8 +65,11 @@ class Route:
         product, clearance = self._abstraction.product, self._aim.clearance
         stage, cell = divmod(int(self.states[index]), product.cells)
         level = min(int(self._levels[cell]), int(self.limits[index]) - 1)
-        target = product.home[cell] + product.move_slots[self.moves[index]]
-        landing = product.arrive[stage, target + clearance.slots[: clearance.sizes[level]]]
+        move = self.moves[index]
+        target, kind = product.home[cell] + product.move_slots[move], product.move_kinds[move]
+        landing = product.arrive[
+            stage, target + clearance.slots[kind, : clearance.sizes[kind, level]]
+        ]
         cells = landing[~good[landing]] % product.cells
         if level < self._levels[cell] or self.open[index] or not len(cells):
             cells = np.append(cells, cell)
@@ -80,8 +83,9 @@ class Route:
 
 def roomy_level(abstraction: Abstraction, tail: float) -> int:
     """The highest level at which the robot can undo its worst miss in one move."""
-    misses = abstraction.levels.radii(abstraction.spreads(tail)[0]).sum(axis=1)
-    return max(int((misses <= np.abs(abstraction.moves).sum(axis=1).max()).sum()) - 1, 0)
+    radii = abstraction.levels.radii(abstraction.spreads(tail)[0])
+    misses = (radii + np.arange(len(radii))[:, None, None] / 2).sum(axis=2).min(axis=0)
+    return max(int((misses <= abstraction.moves.reach).sum()) - 1, 0)
 
 
 def _samples(abstraction: Abstraction, plan: Plan) -> Floats:

@@ -61,7 +61,9 @@ class Cycle:
                 self._moves.setdefault(int(model.choice_states[choice]), []).append(moves[choice])
         return True
 
-    def choose(self, state: int, position: Floats, allowed: Bools, values: Floats) -> int:
+    def choose(
+        self, state: int, position: Floats, level: int, allowed: Bools, values: Floats
+    ) -> int:
         moves = [move for move in self._moves.get(state, ()) if allowed[move]]
         moves = moves or np.flatnonzero(allowed).tolist()
         self._visits[state] += 1

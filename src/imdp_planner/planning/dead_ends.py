@@ -149,10 +149,10 @@ def _barrier(synthesis: Synthesis, state: int) -> tuple[tuple[float, ...], ...]:
     abstraction, outlook = synthesis.abstraction, synthesis.outlook
     product, clearance = abstraction.product, abstraction.clearance(1.0)
     depth = depths(product, clearance, product.possible)
-    first = np.flatnonzero(move_limits(product, clearance, depth, state))
+    first = move_limits(product, clearance, depth, state) > 0
     reached = np.append(travel(product, clearance, outlook.known, depth, state, first)[0], state)
     stages, cells = np.divmod(reached[:, None], product.cells)
-    beside = np.abs(abstraction.moves).sum(axis=1) == 1
+    beside = np.abs(abstraction.moves.offsets).sum(axis=1) == 1
     slots = product.home[cells] + product.move_slots[beside]
     barrier = np.unique(product.cell_at[slots[product.arrive[stages, slots] == product.failure]])
     barrier = barrier[barrier >= 0]

@@ -4,15 +4,17 @@ import numpy as np
 from scipy.special import ndtr
 
 from imdp_planner.abstraction.abstraction import Abstraction
+from imdp_planner.abstraction.clearance import depths, move_limits
 from imdp_planner.arrays import Bools, Floats, Ints
 from imdp_planner.planning.blockers import Route
 from imdp_planner.planning.outlook import Aim
 from imdp_planner.planning.plan import Plan
-from imdp_planner.planning.routes import travel
+from imdp_planner.planning.routes import Destinations, travel
 
-_SITES = 160  # the reachable cells nearest to the blockers that are weighed as sampling sites
+_SITES = 200  # the reachable targets nearest to the blockers that are weighed as sampling sites
 _DETOUR = 0.7  # what a sample is worth after one more step of travel
 _FUTILE = 0.02  # a sample that removes less of the blockers' variance counts against the route
+_TIMID_SAMPLES = 5  # until so many were futile, it keeps from ending the task uncertified
 _PATIENCE = 0.5  # the steps that each such sample adds to the price of the blocked moves
 
 
@@ -26,43 +28,46 @@ class GoalDirected:
     def __init__(self, abstraction: Abstraction, aim: Aim) -> None:
         self._abstraction, self._aim = abstraction, aim
         self.futile = 0
+        product = abstraction.product
+        unfinished = np.arange(product.failure + 1) != product.success
+        self._short_of_success = depths(product, aim.clearance, unfinished)
         self._route: Route | None = None
-        self._penalty = np.zeros(abstraction.product.cells)
+        self._wasted = np.zeros(abstraction.product.cells)
 
     def prepare(self, plan: Plan, state: int) -> bool:
         self._plan = plan
-        self._route = Route(self._abstraction, self._aim, plan, state, self._penalty)
+        # Doubling in leaps, so that the robot does not shuttle between two routes at every step.
+        penalty = np.exp2(np.floor(np.log2(self._wasted + 1))) - 1
+        self._route = Route(self._abstraction, self._aim, plan, state, penalty)
         return bool(self._route.open.all())
 
-    def choose(self, state: int, position: Floats, allowed: Bools, values: Floats) -> int:
+    def choose(
+        self, state: int, position: Floats, level: int, allowed: Bools, values: Floats
+    ) -> int:
         game, route = self._plan.game, self._route
         assert route is not None
-        centers, first = self._abstraction.world.grid.centers, np.flatnonzero(allowed)
-        states, steps, moves = travel(
-            game.product, game.clearance, game.levels, game.depth, state, first
-        )
-        if not len(states) or not len(route.states):
-            return int(first[0])
-        blockers = centers[route.blockers(values)]
+        grid = self._abstraction.world.grid
+        depth = game.depth
+        if self.futile < _TIMID_SAMPLES:
+            short = self._short_of_success
+            timid = allowed & (level < move_limits(game.product, game.clearance, short, state))
+            if timid.any():
+                allowed, depth = timid, np.minimum(depth, short)
+        reached = travel(game.product, game.clearance, game.levels, depth, state, allowed)
+        if not len(reached.states) or not len(route.states):
+            return int(np.argmax(allowed))
+        blockers = grid.centers[route.blockers(values)]
         focus = blockers.mean(axis=0)
-        cells, soonest = np.unique(states % game.product.cells, return_index=True)
-        distance = np.linalg.norm(centers[cells] - focus, axis=1)
-        nearest = np.argsort(distance, kind="stable")[:_SITES]
-        sites, steps, moves = (
-            centers[cells[nearest]],
-            steps[soonest[nearest]],
-            moves[soonest[nearest]],
-        )
-
+        sites, steps, moves = self._nearest_sites(reached, focus)
         cut = self._plan.bounds.model.variance_cut(sites, blockers, position)
         # Relative to the soonest site, so that a long way does not round all scores to zero.
         score = cut * self._unhindered(sites, position) * _DETOUR ** (steps - steps.min())
         best = int(np.argmax(score))
         if steps[best] == 1 and cut[best] < _FUTILE:
             self.futile += 1
-            reach = np.abs(self._abstraction.moves).max() * self._abstraction.levels.cell_size
-            near = np.linalg.norm(centers - focus, axis=1) <= reach
-            self._penalty[near] += _PATIENCE * _FUTILE / max(cut[best], _FUTILE / 20)
+            reach = self._abstraction.moves.reach * grid.cell_size
+            near = np.linalg.norm(grid.centers - focus, axis=1) <= reach
+            self._wasted[near] += _PATIENCE * _FUTILE / max(cut[best], _FUTILE / 20)
         return int(moves[best])
 
     def policy(self) -> Ints:
@@ -71,6 +76,19 @@ class GoalDirected:
         if route is not None:
             policy[route.states[route.open]] = route.moves[route.open]
         return policy
+
+    def _nearest_sites(self, reached: Destinations, focus: Floats) -> tuple[Floats, Ints, Ints]:
+        """The targets nearest to the focus, the steps to each, and the first move of those."""
+        grid = self._abstraction.world.grid
+        cells = reached.states % grid.size
+        squares = np.square(grid.centers - focus).sum(axis=1)[cells]
+        # The same target turns up in several stages; the first time is the soonest.
+        enough = min(_SITES * self._abstraction.task.stages, len(cells))
+        near = np.sort(np.argpartition(squares, enough - 1)[:enough])
+        near = near[np.unique(2 * cells[near] + reached.kinds[near], return_index=True)[1]]
+        near = near[np.argsort(squares[near], kind="stable")[:_SITES]]
+        sites = grid.centers[cells[near]] + grid.cell_size / 2 * reached.kinds[near, None]
+        return sites, reached.steps[near], reached.first[near]
 
     def _unhindered(self, sites: Floats, position: Floats) -> Floats:
         """The chance that no wall cuts short a step to each site, and so spoils its sample."""

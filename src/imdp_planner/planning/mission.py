@@ -29,9 +29,10 @@ _HEADROOM = 1.25  # an abstraction that the bounds have outgrown is rebuilt for 
 
 
 class Move(NamedTuple):
-    """A target cell, and the estimate of the drift with the error bound that the move relies on."""
+    """A target, and the estimate of the drift with the error bound that the move relies on."""
 
-    target: int
+    cell: int
+    target: Floats
     estimate: Floats
     error: Floats
 
@@ -204,7 +205,12 @@ class Mission:
         tally.steps += 1
         tally.confidence_spent += self.learner.rule.share
         error = synthesis.abstraction.levels.errors[level]
-        return Move(plan.game.product.target(state, move), estimate, error)
+        return Move(
+            plan.game.product.target(state, move),
+            synthesis.abstraction.aim_point(state, move),
+            estimate,
+            error,
+        )
 
     def _estimate(self, synthesis: Synthesis, position: Floats, cell: int) -> tuple[Floats, int]:
         """ĝ at the position, and the level of error that the next move relies on.
@@ -223,11 +229,9 @@ class Mission:
 
     def _learn(self, synthesis: Synthesis, state: int, position: Floats, level: int) -> int | None:
         """A move without a certificate: to explore, or to get back into the safe set."""
-        tally, move = self.tally, None
-        allowed = synthesis.safe_moves(state, level)
-        if allowed.any():
+        tally, move = self.tally, synthesis.explore(state, position, level)
+        if move is not None:
             self.phase, self._retreats, self._doubted = Phase.EXPLORING, 0, False
-            move = synthesis.explore(state, position, allowed)
         elif tally.steps and self._retreats < _MAX_RETREATS:
             self.phase, self._retreats = Phase.RETREATING, self._retreats + 1
             move = synthesis.retreat(state, level)

@@ -48,10 +48,11 @@ class Outlook:
     def __init__(self, abstraction: Abstraction) -> None:
         self.abstraction = abstraction
         around, product = abstraction.around, abstraction.product
-        misses = box_offsets(abstraction.levels.radii(abstraction.spread)[0])
         ends = np.zeros(len(around.offsets), dtype=np.bool_)
-        for panes in product.move_panes:
-            ends[panes + around.pane_shifts(misses)] = True
+        for kind, radii in enumerate(abstraction.levels.radii(abstraction.spread)[:, 0]):
+            misses = around.pane_shifts(box_offsets(radii, kind))
+            for pane in product.move_panes[product.move_kinds == kind]:
+                ends[pane + misses] = True
         shifts = around.slot_shifts(around.offsets[ends])
         self.distance: Floats = fewest_moves(product, shifts, np.flatnonzero(ends))
         self.live: Bools = np.isfinite(self.distance)

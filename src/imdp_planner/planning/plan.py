@@ -30,8 +30,13 @@ class Strategy(Protocol):
     def prepare(self, plan: Plan, state: int) -> bool:
         """Take in a new plan, and tell whether a certificate is worth a thorough search."""
 
-    def choose(self, state: int, position: Floats, allowed: Bools, values: Floats) -> int:
-        """One of the ``allowed`` moves. ``values`` tell how good each state is known to be."""
+    def choose(
+        self, state: int, position: Floats, level: int, allowed: Bools, values: Floats
+    ) -> int:
+        """One of the moves ``allowed`` at the robot's own ``level`` of error.
+
+        ``values`` tell how good each state is known to be.
+        """
 
     def policy(self) -> Ints:
         """The move that it intends in each state, or -1."""

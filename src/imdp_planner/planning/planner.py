@@ -159,8 +159,8 @@ class Planner:
         command = None
         if move is not None:
             self._commands += 1
-            target = self._world.grid.centers[move.target].copy()
-            command = Command(self._commands, move.target, target, target - unmoved - move.estimate)
+            displacement = move.target - unmoved - move.estimate
+            command = Command(self._commands, move.cell, move.target, displacement)
         self._seconds = time.perf_counter() - started
         self._write(measurement, command)
         if move is not None and command is not None:

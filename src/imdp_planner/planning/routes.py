@@ -8,7 +8,7 @@ from numba import njit
 
 from imdp_planner.abstraction.clearance import Clearance
 from imdp_planner.abstraction.product import Product
-from imdp_planner.arrays import Floats, Ints
+from imdp_planner.arrays import Bools, Floats, Ints
 from imdp_planner.planning.safe_set import SafeSet
 from imdp_planner.planning.winning import entries
 
@@ -57,6 +57,7 @@ def cheapest_route(
     """
     cost = np.full(product.failure + 1, np.inf)
     moves, following = np.full(len(cost), -1, np.int32), np.full(len(cost), -1, np.int32)
+    aim_cost = np.full(depth.shape, np.inf, np.float32)
     cost[product.success] = 0.0
     heap = [(0.0, product.success)]
     while heap:
@@ -66,64 +67,76 @@ def cheapest_route(
         if so_far > cost[state]:
             continue
         for stage, slot in entries(product, state):
-            sight = product.sight[stage]
-            for miss in clearance.slots[: clearance.sizes[0] if lucky else 1]:
-                target = slot - miss if lucky else slot
-                room = winning.depth[stage, target]
-                base = so_far + 1 + (_LUCK if target != slot else 0.0)
-                for move in range(len(product.move_slots) if room > 0 else 0):
-                    cell = product.cell_at[target - product.move_slots[move]]
-                    source = stage * product.cells + cell
-                    if cell < 0 or base >= cost[source] or not winning.members[source]:
+            for kind, shifts in enumerate(clearance.slots):
+                for entry in range(clearance.sizes[kind, 0] if lucky else clearance.cores[kind]):
+                    aim = stage, kind, slot - shifts[entry]
+                    base = so_far + 1 + (_LUCK if entry >= clearance.cores[kind] else 0.0)
+                    if winning.depth[aim] == 0 or base >= aim_cost[aim]:
                         continue
-                    limit = min(room, clearance.swept[sight, cell, move])
-                    if limit == 0:
-                        continue
-                    total, level = base, np.int64(levels[cell])
-                    if level >= min(limit, depth[stage, target]):
-                        needed = min(level, limit - 1, prices.roomy)
-                        total += 0.5 + prices.samples[needed] - prices.samples[level]
-                        total += prices.penalty[cell]
-                    if total < cost[source]:
-                        cost[source], moves[source], following[source] = total, move, state
-                        heapq.heappush(heap, (total, source))
+                    aim_cost[aim] = base
+                    for move in range(product.kind_starts[kind], product.kind_starts[kind + 1]):
+                        cell = product.cell_at[aim[2] - product.move_slots[move]]
+                        source = stage * product.cells + cell
+                        if cell < 0 or base >= cost[source] or not winning.members[source]:
+                            continue
+                        swept = clearance.swept[product.sight[stage], cell, move]
+                        limit, level = min(winning.depth[aim], swept), levels[cell]
+                        total = base
+                        if level >= min(limit, depth[aim]):
+                            total += _price(prices, level, limit) + prices.penalty[cell]
+                        if total < cost[source]:
+                            cost[source], moves[source], following[source] = total, move, state
+                            heapq.heappush(heap, (total, source))
     return moves, following
+
+
+@njit(cache=True, inline="always")
+def _price(prices: Prices, level: int, limit: int) -> float:
+    """The steps that it takes to make a move with this limit safe from a cell at this level."""
+    if limit == 0:
+        return np.inf
+    needed = min(np.int64(level), np.int64(limit) - 1, prices.roomy)
+    return 0.5 + prices.samples[needed] - prices.samples[level]
+
+
+class Destinations(NamedTuple):
+    """Targets that safe moves lead to, nearest first.
+
+    Attributes:
+        states: The state of each target's cell.
+        kinds: Each target's kind.
+        steps: The moves that it takes to get there.
+        first: The first of them.
+    """
+
+    states: Ints
+    kinds: Ints
+    steps: Ints
+    first: Ints
 
 
 @njit(cache=True, nogil=True)
 def travel(
-    product: Product, clearance: Clearance, levels: Ints, depth: Ints, start: int, first: Ints
-) -> tuple[Ints, Ints, Ints]:
-    """Where safe moves lead from ``start``, beginning with one of the moves ``first``.
-
-    Returns:
-        The states in the order found, the moves that each takes, and the first of those moves.
-    """
-    seen = np.zeros(product.failure + 1, np.bool_)
-    seen[product.success] = True
-    found = np.empty((3, len(seen)), np.int64)
-    stage, cell = divmod(start, product.cells)
-    count = 0
-    for move in first:
-        state = product.arrive[stage, product.home[cell] + product.move_slots[move]]
-        if not seen[state]:
-            seen[state] = True
-            found[0, count], found[1, count], found[2, count] = state, 1, move
-            count += 1
-    head = 0
-    while head < count:
-        stage, cell = divmod(found[0, head], product.cells)
-        sight = product.sight[stage]
-        for move in range(len(product.move_slots)):
-            slot = product.home[cell] + product.move_slots[move]
-            state = product.arrive[stage, slot]
-            if seen[state] or levels[cell] >= min(
-                clearance.swept[sight, cell, move], depth[stage, slot]
-            ):
+    product: Product, clearance: Clearance, levels: Ints, depth: Ints, start: int, first: Bools
+) -> Destinations:
+    """Search breadth first from ``start``, where the moves ``first`` are the allowed ones."""
+    seen = np.zeros(depth.shape, np.bool_)
+    left = np.zeros(product.failure + 1, np.bool_)
+    found = [(start, 0, 0, -1)]
+    for state, _, steps, began in found:
+        if left[state]:
+            continue
+        left[state] = True
+        stage, cell = divmod(state, product.cells)
+        swept = clearance.swept[product.sight[stage], cell]
+        for move, kind in enumerate(product.move_kinds):
+            aim = stage, kind, product.home[cell] + product.move_slots[move]
+            if seen[aim]:
                 continue
-            seen[state] = True
-            found[0, count], found[1, count] = state, found[1, head] + 1
-            found[2, count] = found[2, head]
-            count += 1
-        head += 1
-    return found[0, :count], found[1, :count], found[2, :count]
+            allowed = levels[cell] < min(swept[move], depth[aim]) if steps else first[move]
+            arrival = np.int64(product.arrive[stage, aim[2]])
+            if allowed and arrival < product.success:
+                seen[aim] = True
+                found.append((arrival, kind, steps + 1, began if steps else move))
+    table = np.array(found)[1:]
+    return Destinations(table[:, 0], table[:, 1], table[:, 2], table[:, 3])

@@ -15,7 +15,7 @@ class SafeSet(NamedTuple):
 
     Attributes:
         members: Whether each state belongs. Success does.
-        depth: For each stage and target slot, the limit that keeps the landing inside.
+        depth: For each stage, kind and target slot, the limit that keeps the landing inside.
     """
 
     members: Bools
@@ -36,7 +36,8 @@ def safe_set(product: Product, clearance: Clearance, levels: Ints, within: Bools
             stage, cell = divmod(state, product.cells)
             sight, slot, move = product.sight[stage], product.home[cell], tried[state]
             while move < moves and levels[cell] >= min(
-                clearance.swept[sight, cell, move], depth[stage, slot + product.move_slots[move]]
+                clearance.swept[sight, cell, move],
+                depth[stage, product.move_kinds[move], slot + product.move_slots[move]],
             ):
                 move += 1
             tried[state] = move
@@ -45,7 +46,14 @@ def safe_set(product: Product, clearance: Clearance, levels: Ints, within: Bools
             members[state], changed = False, True
             for before in range(len(depth)):
                 if product.arrive[before, slot] == state:
-                    for entry in range(len(clearance.slots)):
-                        target = slot - clearance.slots[entry]
-                        depth[before, target] = min(depth[before, target], clearance.touch[entry])
+                    _exclude(clearance, depth[before], slot)
     return SafeSet(members, depth)
+
+
+@njit(cache=True, inline="always")
+def _exclude(clearance: Clearance, limits: Ints, slot: int) -> None:
+    """Lower one stage's limits, by kind and target, so that no landing box holds the slot."""
+    for kind in range(len(limits)):
+        for entry in range(clearance.sizes[kind, -1]):
+            target = slot - clearance.slots[kind, entry]
+            limits[kind, target] = min(limits[kind, target], clearance.touch[kind, entry])

@@ -41,7 +41,7 @@ class Command:
     Attributes:
         step: Counts the planner's commands from 1, across tasks and resumed runs.
         target_region: The number of the cell aimed at.
-        target: That cell's centre (m).
+        target: The point aimed at (m): that cell's centre, or its upper corner.
         displacement: What the robot should drive (m), u[k]; it compensates the learned drift.
     """
 

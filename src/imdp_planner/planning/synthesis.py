@@ -129,15 +129,19 @@ class Synthesis:
             return self.lower.improve(game, state, wanted, FULL_EFFORT)
         return self.lower.improve(game, state, wanted, _IDLE_EFFORT * (1 if wanted == 1 else 10))
 
-    def safe_moves(self, state: int, level: int) -> Bools:
+    def _safe_moves(self, state: int, level: int) -> Bools:
         """The moves that end in the safe set, for a robot whose own error is at ``level``."""
         game = self.plan.game
         if state not in self._limits:
             self._limits[state] = move_limits(game.product, game.clearance, game.depth, state)
         return (level < self._limits[state]) & bool(self.tails)
 
-    def explore(self, state: int, position: Floats, allowed: Bools) -> int:
-        return self.strategy.choose(state, position, allowed, self.values)
+    def explore(self, state: int, position: Floats, level: int) -> int | None:
+        """The strategy's choice among the safe moves, if there are any."""
+        allowed = self._safe_moves(state, level)
+        if not allowed.any():
+            return None
+        return self.strategy.choose(state, position, level, allowed, self.values)
 
     def retreat(self, state: int, level: int) -> int | None:
         """A move that cannot violate the task and gets nearest to the safe set, if there is one."""
@@ -153,7 +157,9 @@ class Synthesis:
         def rank(move: int) -> tuple[int, float]:
             target = product.target(state, move)
             gaps = np.linalg.norm(havens - centers[target], axis=1)
-            return int(game.depth[stage, product.home[target]]), -gaps.min(initial=np.inf)
+            return int(
+                game.depth[stage, product.move_kinds[move], product.home[target]]
+            ), -gaps.min(initial=np.inf)
 
         return int(max(moves, key=rank))
 

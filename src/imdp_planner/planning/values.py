@@ -6,7 +6,12 @@ import numpy as np
 from numba import njit
 
 from imdp_planner.abstraction.clearance import Clearance
-from imdp_planner.abstraction.expectation import Landings, least_expectation, make_scratch
+from imdp_planner.abstraction.expectation import (
+    Landings,
+    least_expectation,
+    make_scratch,
+    target_expectation,
+)
 from imdp_planner.abstraction.product import Product
 from imdp_planner.arrays import Floats, Ints
 
@@ -36,7 +41,7 @@ def raise_probabilities(
     ``turn`` keeps the policy as it is.
     """
     product, landings = game.product, game.landings
-    scratch, worth = make_scratch(landings), np.full(product.success, np.nan)
+    scratch, worth = make_scratch(landings), np.full(game.depth.shape, np.nan)
     moves, largest = np.full(5, -1), 0.0
     for state in states:
         cell = state % product.cells
@@ -67,7 +72,7 @@ def count_steps(game: Game, states: Ints, values: Floats, policy: Ints, improve:
     With ``improve``, a state takes a safe move that is shorter than the policy's.
     """
     product, landings = game.product, game.landings
-    scratch, worth = make_scratch(landings), np.full(product.success, np.nan)
+    scratch, worth = make_scratch(landings), np.full(game.depth.shape, np.nan)
     largest = 0.0
     for state in states:
         level, own = np.int64(game.levels[state % product.cells]), np.int64(policy[state])
@@ -103,8 +108,9 @@ def visited(game: Game, policy: Ints, start: int) -> Ints:
     states = [start]
     for state in states:
         stage, cell = divmod(state, product.cells)
-        target, level = product.home[cell] + product.move_slots[policy[state]], game.levels[cell]
-        for entry in range(landings.starts[level], landings.starts[level + 1]):
+        target = product.home[cell] + product.move_slots[policy[state]]
+        shape = product.move_kinds[policy[state]] * landings.levels + game.levels[cell]
+        for entry in range(landings.starts[shape], landings.starts[shape + 1]):
             following = product.arrive[stage, target + landings.slots[entry]]
             if not seen[following]:
                 seen[following] = True
@@ -116,7 +122,7 @@ def visited(game: Game, policy: Ints, start: int) -> Ints:
 def _promising(
     game: Game, state: int, values: Floats, worth: Floats, scratch: tuple[Floats, Ints]
 ) -> tuple[int, int, int]:
-    """The two safe moves with the best targets, and the best other move with a clear centre line.
+    """The two safe moves with the best targets, and the best that a known drift makes safe.
 
     A target's worth is taken at its own level and once a sweep, for all moves that aim at it.
     """
@@ -125,22 +131,22 @@ def _promising(
     sight, level = product.sight[stage], game.levels[cell]
     first = second = other = -1
     first_worth = second_worth = other_worth = -np.inf
-    for move in range(len(product.move_slots)):
-        slot = product.home[cell] + product.move_slots[move]
-        target = product.cell_at[slot]
-        if target < 0 or product.arrive[stage, slot] == product.failure:
+    arrive, limits = product.arrive[stage], game.clearance.swept[sight, cell]
+    for move in range(len(limits)):
+        if limits[move] == 0:
             continue
-        aim = stage * product.cells + target
-        if np.isnan(worth[aim]):
-            own = np.int64(min(game.levels[target], top))
-            worth[aim] = least_expectation(product, game.landings, values, aim, -1, own, scratch)
-        swept = game.clearance.swept[sight, cell, move]
-        if level >= min(swept, game.depth[stage, slot]):
-            if swept > 0 and worth[aim] > other_worth:
-                other, other_worth = move, worth[aim]
-        elif worth[aim] > first_worth:
+        kind, slot = product.move_kinds[move], product.home[cell] + product.move_slots[move]
+        value = worth[stage, kind, slot]
+        if np.isnan(value):
+            own = np.int64(min(game.levels[product.cell_at[slot]], top))
+            value = target_expectation(arrive, game.landings, values, kind, slot, own, scratch)
+            worth[stage, kind, slot] = value
+        if level >= min(limits[move], game.depth[stage, kind, slot]):
+            if value > other_worth:
+                other, other_worth = move, value
+        elif value > first_worth:
             second, second_worth = first, first_worth
-            first, first_worth = move, worth[aim]
-        elif worth[aim] > second_worth:
-            second, second_worth = move, worth[aim]
+            first, first_worth = move, value
+        elif value > second_worth:
+            second, second_worth = move, value
     return first, second, other

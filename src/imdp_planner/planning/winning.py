@@ -4,7 +4,7 @@ import numpy as np
 from numba import njit
 
 from imdp_planner.abstraction.clearance import Clearance
-from imdp_planner.abstraction.expectation import Landings, least_expectation, make_scratch
+from imdp_planner.abstraction.expectation import Landings, make_scratch, target_expectation
 from imdp_planner.abstraction.product import Product
 from imdp_planner.arrays import Floats, Ints
 from imdp_planner.geometry.swept import is_hidden
@@ -88,36 +88,40 @@ def _attract(
     scratch = make_scratch(landings)
     # For each target, the lowest level whose box holds a found state. Where that has changed,
     # the target is queued, and the moves that aim at it are tried again.
-    nearest = np.full(product.arrive.shape, clearance.levels, np.uint8)
-    queued = np.zeros(product.arrive.shape, np.bool_)
+    nearest = np.full(safe.depth.shape, clearance.levels, np.uint8)
+    queued = np.zeros(safe.depth.shape, np.bool_)
     highest = min(levels.max(), clearance.levels - 1)
     fresh = [product.success]
     while fresh:
-        targets = []
+        aims = []
         for state in fresh:
             for stage, slot in entries(product, state):
-                for entry in range(clearance.sizes[highest]):
-                    target = slot - clearance.slots[entry]
-                    nearest[stage, target] = min(nearest[stage, target], clearance.touch[entry])
-                    if not queued[stage, target] and safe.depth[stage, target] > 0:
-                        queued[stage, target] = True
-                        targets.append((stage, target))
+                for kind, shifts in enumerate(clearance.slots):
+                    for entry in range(clearance.sizes[kind, highest]):
+                        aim = stage, kind, slot - shifts[entry]
+                        nearest[aim] = min(nearest[aim], clearance.touch[kind, entry])
+                        if not queued[aim] and safe.depth[aim] > nearest[aim]:
+                            queued[aim] = True
+                            aims.append(aim)
         fresh.clear()
-        for stage, target in targets:
-            queued[stage, target] = False
-            passes, fails = -1, safe.depth[stage, target]  # a narrower error only helps
-            for move in range(len(product.move_slots)):
+        for aim in aims:
+            queued[aim] = False
+            stage, kind, target = aim
+            passes, fails = -1, safe.depth[aim]  # a narrower error only helps
+            for move in range(product.kind_starts[kind], product.kind_starts[kind + 1]):
                 cell = product.cell_at[target - product.move_slots[move]]
                 source = stage * product.cells + cell
                 if cell < 0 or policy[source] >= 0 or not safe.members[source]:
                     continue
                 level = np.int64(levels[cell])
                 limit = min(fails, clearance.swept[product.sight[stage], cell, move])
-                if not nearest[stage, target] <= level < limit:
+                if not nearest[aim] <= level < limit:
                     continue
                 if level > passes:
-                    aim = stage * product.cells + product.cell_at[target]
-                    chance = least_expectation(product, landings, found, aim, -1, level, scratch)
+                    arrive = product.arrive[stage]
+                    chance = target_expectation(
+                        arrive, landings, found, kind, target, level, scratch
+                    )
                     if chance <= progress:
                         fails = level
                         continue
