@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from imdp_planner.errors import InputError, PlannerError
+    from imdp_planner.learning.samples import Samples
     from imdp_planner.planning.planner import Planner
     from imdp_planner.planning.status import Command, Outcome, Phase, Status
     from imdp_planner.scenario.loader import load_scenario
@@ -23,6 +24,7 @@ __all__ = [
     "Phase",
     "Planner",
     "PlannerError",
+    "Samples",
     "Scenario",
     "Status",
     "load_scenario",
@@ -35,6 +37,7 @@ _HOMES = {
     "Phase": "planning.status",
     "Planner": "planning.planner",
     "PlannerError": "errors",
+    "Samples": "learning.samples",
     "Scenario": "scenario.parameters",
     "Status": "planning.status",
     "load_scenario": "scenario.loader",

@@ -19,6 +19,7 @@ from imdp_planner.abstraction.task import TaskAutomaton
 from imdp_planner.arrays import Bools, Floats, Ints
 from imdp_planner.errors import InputError
 from imdp_planner.geometry.neighbourhood import Neighbourhood
+from imdp_planner.geometry.swept import is_hidden
 from imdp_planner.geometry.world import World
 from imdp_planner.scenario.parameters import Scenario
 from imdp_planner.solver.model import IntervalMDP
@@ -101,6 +102,15 @@ class Abstraction:
         """Where the move aims (m)."""
         grid = self.world.grid
         return grid.centers[state % grid.size] + grid.cell_size * self.moves.vectors[move]
+
+    def sees(self, stage: int, cell: int, other: int) -> bool:
+        """Whether the other cell is in the cell's window, and not hidden from it."""
+        indices, radius, pane = self.world.grid.indices, self.around.radius, 0
+        for start, end in zip(indices[cell].tolist(), indices[other].tolist(), strict=True):
+            if abs(end - start) > radius:
+                return False
+            pane = pane * (2 * radius + 1) + end - start + radius
+        return not is_hidden(self.product.hidden[self.product.sight[stage], cell], pane)
 
     def total_uncertainty(self, levels: Ints) -> float:
         """The paper's measure: the widths of all transition intervals, summed."""

@@ -117,3 +117,11 @@ class DriftBounds:
         """ĝ(x) and γ(x)."""
         mean, deviation = self.model.predict(point)
         return self.estimate(mean, deviation), self.error(deviation)
+
+    def estimate_at(self, point: Floats, cell: int) -> Floats:
+        """ĝ(x) alone, at a point of the cell."""
+        return self.at(point)[0] if self._limited else self.model.mean(point, cell)
+
+    @cached_property
+    def _limited(self) -> bool:
+        return bool(np.isfinite(self.limit).any())

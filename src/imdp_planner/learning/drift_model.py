@@ -13,7 +13,7 @@ from imdp_planner.learning.posterior import Posterior, SparsePosterior
 from imdp_planner.learning.samples import Samples
 from imdp_planner.learning.tiles import Tile, Tiling, make_tiling
 
-_BATCH = 128  # samples conditioned on at once, which keeps the cost linear in their number
+_BATCH = 256  # samples conditioned on at once, which keeps the cost linear in their number
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +109,16 @@ class DriftModel:
             for column, axis in enumerate(group.axes):
                 mean[axis], deviation[axis] = means[0, column], deviations[0]
         return mean, deviation
+
+    def mean(self, point: Floats, cell: int) -> Floats:
+        """The mean of ``predict`` at a point of the cell; quicker once the cell has been learned."""
+        mean, deviations = np.empty(len(point)), self.cell_deviation[cell].tolist()
+        for group in self.groups:
+            if deviations[group.axes[0]] >= group.kernel.std:
+                return self.predict(point)[0]
+            tile = group.tiling.tile_of(point)
+            mean[group.axes] = group.tiles[tile].mean(point[None] - group.tiling.origin(tile))[0]
+        return mean
 
     def cell_means(self) -> Floats:
         """The mean at each cell's centre."""

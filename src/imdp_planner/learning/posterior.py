@@ -5,6 +5,7 @@ variance on a fixed lattice of probes up to date, so that bounding a cell takes 
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -26,6 +27,9 @@ class Posterior(Protocol):
 
     def condition(self, positions: Floats, drifts: Floats) -> "Posterior":
         """The posterior after these samples too."""
+
+    def mean(self, points: Floats) -> Floats:
+        """The mean alone, which is quicker."""
 
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
         """The mean (a column for each axis) and a bound on its error's deviation."""
@@ -98,6 +102,13 @@ class ExactPosterior:
             whitened_probes=np.vstack([self.whitened_probes, probes]),
             probe_variance=self.probe_variance - np.square(probes).sum(axis=0),
         )
+
+    def mean(self, points: Floats) -> Floats:
+        return self.kernel(points, self.positions) @ self._coefficients
+
+    @cached_property
+    def _coefficients(self) -> Floats:
+        return solve_triangular(self.factor, self.whitened_drifts, lower=True, trans="T")
 
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
         projected = self._project(points)
@@ -194,6 +205,9 @@ class SparsePosterior:
             unexplained=self.unexplained + float(self.basis.unexplained(features).sum()),
             information=self.information + 2 * float(np.log(np.diag(factor) / self.noise).sum()),
         )
+
+    def mean(self, points: Floats) -> Floats:
+        return self.basis.features(points) @ self.weights
 
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
         features = self.basis.features(points)

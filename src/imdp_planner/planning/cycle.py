@@ -6,7 +6,7 @@ import numpy as np
 
 from imdp_planner.abstraction.abstraction import Abstraction
 from imdp_planner.abstraction.clearance import move_limits
-from imdp_planner.arrays import Bools, Floats, Ints
+from imdp_planner.arrays import Floats, Ints
 from imdp_planner.planning.plan import Plan
 from imdp_planner.solver.components import EndComponent, maximal_end_components
 from imdp_planner.solver.model import IntervalMDP
@@ -62,10 +62,9 @@ class Cycle:
         return True
 
     def choose(
-        self, state: int, position: Floats, level: int, allowed: Bools, values: Floats
+        self, state: int, position: Floats, level: int, allowed: Ints, values: Floats
     ) -> int:
-        moves = [move for move in self._moves.get(state, ()) if allowed[move]]
-        moves = moves or np.flatnonzero(allowed).tolist()
+        moves = self._moves.get(state) or allowed.tolist()
         self._visits[state] += 1
         return int(moves[self._visits[state] % len(moves)])
 

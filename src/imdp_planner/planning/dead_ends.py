@@ -149,7 +149,7 @@ def _barrier(synthesis: Synthesis, state: int) -> tuple[tuple[float, ...], ...]:
     abstraction, outlook = synthesis.abstraction, synthesis.outlook
     product, clearance = abstraction.product, abstraction.clearance(1.0)
     depth = depths(product, clearance, product.possible)
-    first = move_limits(product, clearance, depth, state) > 0
+    first = np.flatnonzero(move_limits(product, clearance, depth, state))
     reached = np.append(travel(product, clearance, outlook.known, depth, state, first)[0], state)
     stages, cells = np.divmod(reached[:, None], product.cells)
     beside = np.abs(abstraction.moves.offsets).sum(axis=1) == 1

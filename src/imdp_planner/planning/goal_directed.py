@@ -5,7 +5,7 @@ from scipy.special import ndtr
 
 from imdp_planner.abstraction.abstraction import Abstraction
 from imdp_planner.abstraction.clearance import depths, move_limits
-from imdp_planner.arrays import Bools, Floats, Ints
+from imdp_planner.arrays import Floats, Ints
 from imdp_planner.planning.blockers import Route
 from imdp_planner.planning.outlook import Aim
 from imdp_planner.planning.plan import Plan
@@ -42,7 +42,7 @@ class GoalDirected:
         return bool(self._route.open.all())
 
     def choose(
-        self, state: int, position: Floats, level: int, allowed: Bools, values: Floats
+        self, state: int, position: Floats, level: int, allowed: Ints, values: Floats
     ) -> int:
         game, route = self._plan.game, self._route
         assert route is not None
@@ -50,12 +50,14 @@ class GoalDirected:
         depth = game.depth
         if self.futile < _TIMID_SAMPLES:
             short = self._short_of_success
-            timid = allowed & (level < move_limits(game.product, game.clearance, short, state))
-            if timid.any():
+            timid = allowed[
+                level < move_limits(game.product, game.clearance, short, state)[allowed]
+            ]
+            if len(timid):
                 allowed, depth = timid, np.minimum(depth, short)
         reached = travel(game.product, game.clearance, game.levels, depth, state, allowed)
         if not len(reached.states) or not len(route.states):
-            return int(np.argmax(allowed))
+            return int(allowed[0])
         blockers = grid.centers[route.blockers(values)]
         focus = blockers.mean(axis=0)
         sites, steps, moves = self._nearest_sites(reached, focus)

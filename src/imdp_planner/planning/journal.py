@@ -29,6 +29,7 @@ from imdp_planner.scenario.loader import flatten
 from imdp_planner.scenario.parameters import Scenario
 
 _FRAME_GROWTH = 1.04  # frames thin out, so that a long run has a few hundred
+_BATCH = 50  # an iteration of this many steps always gets a frame
 
 
 @dataclass(frozen=True)
@@ -114,7 +115,13 @@ class Journal:
 
     def wants_frame(self, status: Status, mission: Mission) -> bool:
         """Whether the step is due for a frame, or marks a turn in the run."""
-        turn = (status.phase, status.widenings, mission.progress.stage)
+        batches = mission.scenario.steps_per_iteration >= _BATCH
+        turn = (
+            status.phase,
+            status.widenings,
+            mission.progress.stage,
+            batches and status.iterations,
+        )
         if status.steps < self._next_frame and turn == self._framed:
             return False
         self._next_frame, self._framed = status.steps * _FRAME_GROWTH, turn

@@ -11,7 +11,6 @@ from imdp_planner.abstraction.abstraction import Abstraction
 from imdp_planner.abstraction.noise import Noise
 from imdp_planner.abstraction.task import build_task
 from imdp_planner.arrays import Floats
-from imdp_planner.geometry.swept import is_hidden
 from imdp_planner.geometry.world import World
 from imdp_planner.learning.confidence import BetaRule, DriftBounds
 from imdp_planner.learning.learner import Learner
@@ -95,14 +94,9 @@ class Mission:
         cell = self.progress.cell
         if self.synthesis is None or cell is None:
             return False
-        product, around = self.synthesis.abstraction.product, self.synthesis.abstraction.around
-        grid = self._world.grid
-        offset = (grid.indices[grid.cell_of(position)] - grid.indices[cell]).tolist()
-        pane = 0
-        for along in offset:
-            pane = pane * (2 * around.radius + 1) + along + around.radius
-        row = product.hidden[product.sight[self.progress.stage], cell]
-        return max(map(abs, offset)) <= around.radius and not is_hidden(row, pane)
+        return self.synthesis.abstraction.sees(
+            self.progress.stage, cell, self._world.grid.cell_of(position)
+        )
 
     def decide(self, position: Floats) -> Move | None:
         """The next move from the position that ``progress`` has just read, or None at the end."""
@@ -225,14 +219,14 @@ class Mission:
             own = int(levels.of_cells(error))
             if own <= level:
                 return estimate, level if cycles or self.certificate else own
-        return plan.bounds.at(position)[0], level
+        return plan.bounds.estimate_at(position, cell), level
 
     def _learn(self, synthesis: Synthesis, state: int, position: Floats, level: int) -> int | None:
         """A move without a certificate: to explore, or to get back into the safe set."""
         tally, move = self.tally, synthesis.explore(state, position, level)
         if move is not None:
             self.phase, self._retreats, self._doubted = Phase.EXPLORING, 0, False
-        elif tally.steps and self._retreats < _MAX_RETREATS:
+        elif (tally.steps or len(self.learner)) and self._retreats < _MAX_RETREATS:
             self.phase, self._retreats = Phase.RETREATING, self._retreats + 1
             move = synthesis.retreat(state, level)
         if move is None:

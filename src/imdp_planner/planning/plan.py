@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from imdp_planner.arrays import Bools, Floats, Ints
+from imdp_planner.arrays import Floats, Ints
 from imdp_planner.learning.confidence import DriftBounds
 from imdp_planner.planning.safe_set import SafeSet
 from imdp_planner.planning.values import Game
@@ -31,7 +31,7 @@ class Strategy(Protocol):
         """Take in a new plan, and tell whether a certificate is worth a thorough search."""
 
     def choose(
-        self, state: int, position: Floats, level: int, allowed: Bools, values: Floats
+        self, state: int, position: Floats, level: int, allowed: Ints, values: Floats
     ) -> int:
         """One of the moves ``allowed`` at the robot's own ``level`` of error.
 

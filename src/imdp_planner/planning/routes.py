@@ -8,7 +8,7 @@ from numba import njit
 
 from imdp_planner.abstraction.clearance import Clearance
 from imdp_planner.abstraction.product import Product
-from imdp_planner.arrays import Bools, Floats, Ints
+from imdp_planner.arrays import Floats, Ints
 from imdp_planner.planning.safe_set import SafeSet
 from imdp_planner.planning.winning import entries
 
@@ -117,7 +117,7 @@ class Destinations(NamedTuple):
 
 @njit(cache=True, nogil=True)
 def travel(
-    product: Product, clearance: Clearance, levels: Ints, depth: Ints, start: int, first: Bools
+    product: Product, clearance: Clearance, levels: Ints, depth: Ints, start: int, first: Ints
 ) -> Destinations:
     """Search breadth first from ``start``, where the moves ``first`` are the allowed ones."""
     seen = np.zeros(depth.shape, np.bool_)
@@ -133,7 +133,7 @@ def travel(
             aim = stage, kind, product.home[cell] + product.move_slots[move]
             if seen[aim]:
                 continue
-            allowed = levels[cell] < min(swept[move], depth[aim]) if steps else first[move]
+            allowed = levels[cell] < min(swept[move], depth[aim]) if steps else move in first
             arrival = np.int64(product.arrive[stage, aim[2]])
             if allowed and arrival < product.success:
                 seen[aim] = True

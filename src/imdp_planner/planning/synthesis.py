@@ -7,7 +7,7 @@ from imdp_planner.abstraction.clearance import depths, move_limits
 from imdp_planner.abstraction.expectation import least_expectation, make_scratch
 from imdp_planner.abstraction.noise import Noise
 from imdp_planner.abstraction.task import TaskAutomaton
-from imdp_planner.arrays import Bools, Floats, Ints
+from imdp_planner.arrays import Floats, Ints
 from imdp_planner.geometry.world import World
 from imdp_planner.learning.confidence import DriftBounds
 from imdp_planner.planning.certificate import FULL_EFFORT, Certificate, LowerBounds, certify_surely
@@ -64,7 +64,7 @@ class Synthesis:
         self._cycles = scenario.exploration.strategy == "cycle"
         self._replans = 0
         self._uncertainty: float | None = None
-        self._limits: dict[int, Ints] = {}
+        self._safe: dict[tuple[int, int], Ints] = {}
         self.values = self.lower.values
         self._within = self.outlook.live
         if self._cycles or self.aim is None:
@@ -99,7 +99,7 @@ class Synthesis:
         levels = self.abstraction.levels.of_cells(bounds.cell_errors)
         old = self.plan if self._replans else None
         self._replans += 1
-        self._limits.clear()
+        self._safe.clear()
         self._uncertainty = None
         boldest = max(len(self.tails) - 1, 0)
         for tail in self.tails[min(self.strategy.futile // _FUTILE_SAMPLES, boldest) :] or [0.0]:
@@ -129,17 +129,18 @@ class Synthesis:
             return self.lower.improve(game, state, wanted, FULL_EFFORT)
         return self.lower.improve(game, state, wanted, _IDLE_EFFORT * (1 if wanted == 1 else 10))
 
-    def _safe_moves(self, state: int, level: int) -> Bools:
+    def _safe_moves(self, state: int, level: int) -> Ints:
         """The moves that end in the safe set, for a robot whose own error is at ``level``."""
-        game = self.plan.game
-        if state not in self._limits:
-            self._limits[state] = move_limits(game.product, game.clearance, game.depth, state)
-        return (level < self._limits[state]) & bool(self.tails)
+        if (state, level) not in self._safe:
+            game = self.plan.game
+            limits = move_limits(game.product, game.clearance, game.depth, state)
+            self._safe[state, level] = np.flatnonzero((level < limits) & bool(self.tails))
+        return self._safe[state, level]
 
     def explore(self, state: int, position: Floats, level: int) -> int | None:
         """The strategy's choice among the safe moves, if there are any."""
         allowed = self._safe_moves(state, level)
-        if not allowed.any():
+        if not len(allowed):
             return None
         return self.strategy.choose(state, position, level, allowed, self.values)
 

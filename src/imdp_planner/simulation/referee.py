@@ -1,4 +1,4 @@
-"""Judges a true path against the exact regions and map, with no grid and no model."""
+"""Judges a true path against the exact regions and map, whatever the planner believes."""
 
 import numpy as np
 
@@ -8,6 +8,8 @@ from imdp_planner.logic.automaton import Letter, build_automaton
 from imdp_planner.logic.formula import parse_formula
 from imdp_planner.scenario.parameters import Scenario
 
+_EDGE = 1e-6  # of a cell
+
 
 class Referee:
     """The automaton reads the end of each step. The path between must not violate the task."""
@@ -16,14 +18,17 @@ class Referee:
         self._world, self._formula = world, scenario.task.formula
         self._atoms = parse_formula(self._formula, world.inside).atoms
         # The labels of the cells are most of those that occur; any other is added when it is met.
-        names = sorted(self._atoms)
-        rows = [
-            np.array([kind[name] for name in names]).T for kind in (world.inside, world.touches)
-        ]
-        patterns = np.unique(np.vstack(rows), axis=0) if names else [()]
+        names, size = sorted(self._atoms), world.grid.size
+        flags = [kind[name] for kind in (world.inside, world.touches) for name in names]
+        weights = 1 << np.arange(len(names))
+        inside, touches = weights @ np.array(flags, dtype=np.int64).reshape(2, len(names), size)
+        codes = np.union1d(inside, touches)
         self._letters = [
-            frozenset(n for n, on in zip(names, row, strict=True) if on) for row in patterns
+            frozenset(name for name, bit in zip(names, weights, strict=True) if code & bit)
+            for code in codes
         ]
+        plain = np.where((inside == touches) & ~world.forbidden, np.searchsorted(codes, inside), -1)
+        self._plain = plain.reshape(world.grid.shape)
         self._word: list[int] = []
         self._labels: frozenset[str] = frozenset()
         self._crashed = False
@@ -43,7 +48,7 @@ class Referee:
 
     def sweep(self, start: Floats, end: Floats) -> None:
         """Judge a straight piece of a step's path."""
-        if self.satisfied:
+        if self.satisfied or self._plain_labels(start, end) == self._labels:
             return
         self._crashed |= self._world.collides(start, end)
         for labels in self._world.labels_along(start, end):
@@ -54,10 +59,23 @@ class Referee:
 
     def arrive(self, position: Floats) -> None:
         """Read the end of a step."""
-        self._labels = self._world.labels_at(position) & self._atoms
+        labels = self._plain_labels(position, position)
+        self._labels = self._world.labels_at(position) & self._atoms if labels is None else labels
         letter = self._letter(self._labels)
         self._word.append(letter)
         self._state = int(self._automaton.transitions[self._state, letter])
+
+    def _plain_labels(self, a: Floats, b: Floats) -> frozenset[str] | None:
+        """A short cut: the labels of the box between two points, if it is free and all alike."""
+        grid, box = self._world.grid, []
+        for x, y, low, size in zip(a.tolist(), b.tolist(), grid.lower, grid.shape, strict=True):
+            first = (min(x, y) - low) / grid.cell_size - _EDGE
+            last = (max(x, y) - low) / grid.cell_size + _EDGE
+            if first < 0 or last >= size:
+                return None
+            box.append(slice(int(first), int(last) + 1))
+        letters = set(self._plain[tuple(box)].ravel().tolist())
+        return self._letters[letters.pop()] if len(letters) == 1 and -1 not in letters else None
 
     def _letter(self, labels: frozenset[str]) -> int:
         labels &= self._atoms
