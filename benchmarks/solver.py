@@ -85,7 +85,7 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=3, help="how many grids of each size, from 0")
     parser.add_argument("--keep", type=Path, help="a folder to leave the DRN files in")
     options = parser.parse_args()
-    stormpy.developer.set_log_level(stormpy.developer.LogLevel.ERROR)
+    stormpy.developer.set_log_level(stormpy.developer.LogLevel.ERR)
     warm_up()
     print("| Grid | Seed | Storm's answer | Storm (s) | Proven lower bound | Ours (s) | Speed-up |")
     print("|---|---|---|---|---|---|---|")

@@ -1,11 +1,11 @@
 """Reachability within a number of steps, by backward induction rounded down and up."""
 
-import time
 from typing import NamedTuple
 
 import numpy as np
 
 from imdp_planner.arrays import Floats, Ints
+from imdp_planner.solver.clock import now
 from imdp_planner.solver.rows import Rows, add_down, add_up, compiled, expectation
 
 _TRANSITIONS_A_BATCH = 2_000_000
@@ -47,7 +47,7 @@ class Induction:
             self._switches.append(switches)
             self.steps += taken
             self.settled = taken < count
-            if time.perf_counter() > deadline:
+            if now() > deadline:
                 return
 
     def schedule(self) -> "Schedule":
@@ -96,7 +96,7 @@ def _induce(
                 if value > best:
                     best, rival = value, np.int64(choice)
             following[state] = best
-            changed |= rival >= 0
+            changed = changed or bool(rival >= 0)
             if not upward and rival >= 0 and rival != choices[state]:
                 choices[state] = rival
                 switches.extend((np.int64(taken + 1), np.int64(state), np.int64(rival)))

@@ -6,11 +6,10 @@ the run never leaves cannot have that at its greatest L. So the policy does not 
 and its probability of reaching the target is at least L.
 """
 
-import time
-
 import numpy as np
 
 from imdp_planner.arrays import Floats, Ints
+from imdp_planner.solver.clock import now
 from imdp_planner.solver.graph import Classes
 from imdp_planner.solver.linear import factorize, residuals
 from imdp_planner.solver.rows import EPSILON, Rows, add_down, compiled, gain, select
@@ -89,7 +88,7 @@ class LowerBound:
         guess = self.values.copy()
         arguments = chain, states, guess, self._sign
         for _ in range(_FACTORIZATIONS):
-            if time.perf_counter() > deadline or (solve := factorize(*arguments)) is None:
+            if now() > deadline or (solve := factorize(*arguments)) is None:
                 return None
             for _ in range(steps):
                 gains, slacks = residuals(*arguments)

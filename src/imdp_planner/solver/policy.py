@@ -1,7 +1,6 @@
 """What a policy achieves by itself, and short policies that are good enough."""
 
 import math
-import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +8,7 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import breadth_first_order
 
 from imdp_planner.arrays import Bools, Ints
+from imdp_planner.solver.clock import now
 from imdp_planner.solver.graph import Classes, classify, predecessors, prune
 from imdp_planner.solver.linear import factorize, residuals
 from imdp_planner.solver.lower import LowerBound
@@ -51,11 +51,11 @@ def evaluate_policy(
 ) -> Evaluation:
     """Solves the interval Markov chain that the policy leaves, in about ``budget`` seconds."""
     check_problem(model, target, nature, budget)
-    deadline = time.perf_counter() + budget
+    deadline = now() + budget
     target = np.array(target, dtype=np.bool_)
     chain = model.under_policy(np.where(target, -1, policy))
-    lower = _attained(chain, target, nature == "robust", deadline - budget / 2)
-    return Evaluation(policy, lower, _worst_expected_steps(chain, deadline))
+    steps = _worst_expected_steps(chain, deadline)
+    return Evaluation(policy, _attained(chain, target, nature == "robust", deadline), steps)
 
 
 def shorten_policy(
@@ -73,8 +73,8 @@ def shorten_policy(
     each step, the most impatient first. The first one proven to meet the threshold is taken, if it
     is shorter than the given policy. It need not be the shortest of all.
     """
-    deadline = time.perf_counter() + budget
-    given = evaluate_policy(model, target, policy, nature=nature, budget=budget / 2)
+    deadline = now() + budget
+    given = evaluate_policy(model, target, policy, nature=nature, budget=budget)
     target = np.array(target, dtype=np.bool_)
     robust = nature == "robust"
     kept = np.ones(model.choices, dtype=np.bool_)
@@ -93,7 +93,7 @@ def shorten_policy(
             before = discounted.values[model.initial]
             discounted.sweep(1 - 1 / patience)
             settled = 0 < discounted.values[model.initial] <= before * (1 + 1e-3 / patience)
-            if settled or time.perf_counter() > deadline:
+            if settled or now() > deadline:
                 break
         choices = numbers[discounted.choices]
         candidate = np.where(choices >= 0, choices - model.state_starts[:-1], -1)
@@ -101,7 +101,7 @@ def shorten_policy(
         if (lower := _attained(chain, target, robust, deadline, threshold)) >= threshold:
             steps = _worst_expected_steps(chain, deadline)
             return Evaluation(candidate, lower, steps) if steps < given.expected_steps else given
-        if time.perf_counter() > deadline:
+        if now() > deadline:
             break
     return given
 
@@ -113,14 +113,14 @@ def _attained(
     rows = rows_of(chain)
     bound = LowerBound(rows, classify(rows, target, robust), 1.0 if robust else -1.0)
     for _ in range(_BATCHES_A_CANDIDATE):
-        if bound.sweep() < _SETTLED or time.perf_counter() > deadline:
+        if bound.sweep() < _SETTLED or now() > deadline:
             break
     while True:
         before = bound.values.copy()
         bound.sweep()
         bound.leap(deadline, thorough=True)
         value, rise = float(bound.values[chain.initial]), np.max(bound.values - before)
-        if rise < max(_SETTLED, (wanted - value) / 10) or time.perf_counter() > deadline:
+        if rise < max(_SETTLED, (wanted - value) / 10) or now() > deadline:
             return value
 
 
@@ -152,7 +152,7 @@ def _worst_expected_steps(chain: IntervalMDP, deadline: float) -> float:
         fall = float(np.min(-gains - slacks))
         if fall > 0:
             bound = min(bound, float(steps[chain.initial]) / fall * (1 + 4 * EPSILON))
-        if gains.max() < -0.999 or time.perf_counter() > deadline:
+        if gains.max() < -0.999 or now() > deadline:
             break
     return bound
 

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Literal, get_args
@@ -11,6 +10,7 @@ import numpy as np
 
 from imdp_planner.arrays import Bools, Floats, Ints
 from imdp_planner.errors import InputError
+from imdp_planner.solver.clock import now
 from imdp_planner.solver.graph import Classes, classify
 from imdp_planner.solver.horizon import Induction, Schedule
 from imdp_planner.solver.lower import LowerBound
@@ -87,7 +87,7 @@ class _Question:
         return self.threshold < 1 and bool(rise.max() > missing / 100)
 
     def is_over(self, lower: Floats, upper: Floats) -> bool:
-        if time.perf_counter() > self.deadline:
+        if now() > self.deadline:
             return True
         if self.threshold is None:
             return self.converged(lower, upper)
@@ -128,7 +128,7 @@ def solve_reachability(
     target = np.array(target, dtype=np.bool_)
     rows, robust = rows_of(model), nature == "robust"
     classes = classify(rows, target, robust)
-    deadline = time.perf_counter() + budget
+    deadline = now() + budget
     question = _Question(model.initial, precision, threshold, everywhere, deadline)
     if horizon is None:
         return _solve_unbounded(rows, classes, robust, question)
@@ -192,7 +192,7 @@ def _solve_bounded(
     with ThreadPoolExecutor(max_workers=1) as pool:
         # In growing stretches, so that the upper side never runs far past the lower side's end.
         while below.steps < horizon and not below.settled:
-            if time.perf_counter() > question.deadline or below.values[question.initial] >= enough:
+            if now() > question.deadline or below.values[question.initial] >= enough:
                 break
             limits = min(horizon, 2 * below.steps + 64), question.deadline, question.initial
             upper_side = pool.submit(above.advance, *limits, math.inf)

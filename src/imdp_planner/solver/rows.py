@@ -20,7 +20,10 @@ def compiled(function: _Function) -> _Function:
 
 
 def inlined(function: _Function) -> _Function:
-    """Compiles a function into each of its compiled callers."""
+    """Compiles a function into each of its compiled callers.
+
+    Numba's cache watches only the caller's file. After an edit here, delete ``__pycache__``.
+    """
     return cast(_Function, numba.njit(inline="always", error_model="numpy")(function))
 
 

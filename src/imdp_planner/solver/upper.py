@@ -5,11 +5,10 @@ vector that no Bellman step can raise is an upper bound, since the value is the 
 Both are applied to a quotient without end components, where they can come close to the value.
 """
 
-import time
-
 import numpy as np
 
 from imdp_planner.arrays import Floats, Ints
+from imdp_planner.solver.clock import now
 from imdp_planner.solver.graph import Classes
 from imdp_planner.solver.linear import factorize, residuals
 from imdp_planner.solver.quotient import build_quotient, commit_nature
@@ -46,7 +45,7 @@ class UpperBound:
         for _ in range(count):
             if not _lower(self._quotient.rows, self._order, merged):
                 break
-            if time.perf_counter() > deadline:
+            if now() > deadline:
                 break
         self._adopt(merged)
 
@@ -59,7 +58,7 @@ class UpperBound:
                 self._adopt(guess)
                 return
             arguments = select(rows, choices[states]), states, guess, _COOPERATIVE
-            if time.perf_counter() > deadline or (solve := factorize(*arguments)) is None:
+            if now() > deadline or (solve := factorize(*arguments)) is None:
                 return
             for _ in range(2):  # the second step removes the first one's rounding errors
                 gains, slacks = residuals(*arguments)
