@@ -19,7 +19,7 @@ VENV := .venv-$(NAME)
 INSTALL := $(VENV)/bin/python -m pip install --quiet --disable-pip-version-check $(PIP_OPTIONS)
 RUN := scripts/with_ros.sh $(NAME)
 
-.PHONY: demo test lint build shell clean
+.PHONY: demo test test-install lint build shell clean
 .DELETE_ON_ERROR:
 
 demo: build
@@ -29,6 +29,9 @@ test: build $(VENV)/.dev
 	$(RUN) python -c 'import imdp_planner.msg, rclpy'
 	$(RUN) python -m pytest -n 2 --dist loadfile $(ARGS)
 
+test-install:
+	PYTHON=$(PYTHON) scripts/test_install.sh
+
 lint: $(VENV)/.dev
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
@@ -36,7 +39,7 @@ lint: $(VENV)/.dev
 	if [ -f .importlinter ]; then PYTHONPATH=src $(VENV)/bin/lint-imports; fi
 
 build: $(VENV)/.runtime
-	@$(RUN) colcon --log-base log/$(NAME) build --paths . --symlink-install \
+	@$(RUN) colcon --log-base log/$(NAME) --log-level error build --paths . --symlink-install \
 		--build-base build/$(NAME) --install-base install/$(NAME) \
 		--cmake-args -Wno-dev -DPython3_EXECUTABLE=$(CURDIR)/$(VENV)/bin/python
 

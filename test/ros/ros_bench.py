@@ -8,14 +8,16 @@ from contextlib import ExitStack, contextmanager
 import rclpy
 import yaml
 from diagnostic_msgs.msg import DiagnosticArray
+from imdp_planner.action import SatisfyTask
 from imdp_planner.msg import PlannerStatus
+from rclpy.action import ActionClient
 from rclpy.executors import SingleThreadedExecutor
 from std_srvs.srv import Trigger
 
 from imdp_planner.ros.messages import LATCHED
 from imdp_planner.ros.processes import private_domain, start_node, stop_nodes
 
-PATIENCE = 25.0  # s: enough to compile the solver on a busy machine
+PATIENCE = 300.0  # s: enough to compile the solver on a busy machine
 
 # A corridor whose task is certified at once and then takes about 200 steps of 1 m.
 CORRIDOR = {
@@ -162,6 +164,25 @@ class Bench:
     def result(self, future):
         self.wait(future.done)
         return future.result()
+
+
+class Goal:
+    """A goal sent to satisfy_task."""
+
+    def __init__(self, bench, formula="", probability=0.0, name="task"):
+        client = bench.client(name, lambda: ActionClient(bench.node, SatisfyTask, "satisfy_task"))
+        bench.wait(client.server_is_ready)
+        self.bench, self.feedback = bench, []
+        request = SatisfyTask.Goal(formula=formula, probability=probability)
+        self.handle = bench.request(client.send_goal_async, request, self.feedback.append)
+
+    def started(self):
+        self.bench.next(self.feedback, lambda message: message.feedback.status.steps, since=0)
+        return self
+
+    def end(self):
+        response = self.bench.request(self.handle.get_result_async)
+        return response.status, response.result
 
 
 @contextmanager

@@ -175,6 +175,11 @@ class WheeledBase(_Clocked):
             self.bench.wait(publisher.get_subscription_count)
         self.bench.diagnostic("step_driver_node", lambda status: status.level == status.OK)
 
+    def be_heard(self):
+        """Let the driver run for a whole period of its diagnostics."""
+        for _ in range(2):
+            self.bench.diagnostic("step_driver_node")
+
     def send(self, x, y, age=0.0, step=None):
         self._step += 1
         command = RegionCommand(step=step or self._step)

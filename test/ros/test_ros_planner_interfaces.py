@@ -9,9 +9,9 @@ from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState, GetState
 from nav_msgs.msg import OccupancyGrid
 from rcl_interfaces.srv import DescribeParameters, GetParameters, ListParameters, SetParameters
-from rclpy.action import ActionClient
 from rclpy.parameter import Parameter
 from rclpy.qos import qos_profile_sensor_data
+from ros_bench import Goal
 from ros_robots import SteppedRobot
 from std_srvs.srv import Empty
 from visualization_msgs.msg import MarkerArray
@@ -20,23 +20,6 @@ from imdp_planner.ros.messages import LATCHED
 from imdp_planner.scenario.loader import declarations
 
 Result = SatisfyTask.Result
-
-
-class Goal:
-    def __init__(self, bench, formula="", probability=0.0):
-        client = bench.client("task", lambda: ActionClient(bench.node, SatisfyTask, "satisfy_task"))
-        bench.wait(client.server_is_ready)
-        self.bench, self.feedback = bench, []
-        request = SatisfyTask.Goal(formula=formula, probability=probability)
-        self.handle = bench.request(client.send_goal_async, request, self.feedback.append)
-
-    def started(self):
-        self.bench.next(self.feedback, lambda message: message.feedback.status.steps, since=0)
-        return self
-
-    def end(self):
-        response = self.bench.request(self.handle.get_result_async)
-        return response.status, response.result
 
 
 def settle(robot):

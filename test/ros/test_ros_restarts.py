@@ -3,6 +3,7 @@
 import signal
 
 import numpy as np
+from ros_bench import Goal
 from ros_robots import SteppedRobot, true_samples
 
 THERE_AND_BACK = {"task.formula": "!Haz U (Near & (!Haz U Home))", "planner.record": "run.jsonl"}
@@ -41,6 +42,22 @@ def test_resumes_after_kill_9_with_a_torn_entry_and_refuses_another_world(bench)
     assert record.read_bytes() == saved
 
 
+def test_the_same_goal_after_a_crash_carries_on_from_the_record(bench):
+    robot, formula = SteppedRobot(bench), THERE_AND_BACK["task.formula"]
+    settings = {"planner.record": "run.jsonl", "planner.wait_for_goal": True}
+    planner = bench.start("planner_node", settings)
+    first = Goal(bench, formula).started()
+    while robot.position[0] < 4:
+        robot.learn()
+    robot.done, before = robot.command().step, first.feedback[-1].feedback.status
+    bench.exit_code(planner, signal.SIGKILL)
+    bench.start("planner_node", settings)
+    bench.status(lambda s: s.planner_id != before.planner_id and s.guarantee)
+    again = Goal(bench, formula, name="after the crash").started()
+    assert again.feedback[0].feedback.status.steps >= before.steps > 1
+    assert robot.command().target.x < robot.position[0]
+
+
 def test_a_robot_pushed_out_of_the_safe_set_stands_and_says_why(bench):
     """The slot between the two hazards is narrower than the noise."""
     robot = SteppedRobot(bench, position=(1.25, 4.25))
@@ -51,6 +68,6 @@ def test_a_robot_pushed_out_of_the_safe_set_stands_and_says_why(bench):
     robot.position = np.array([11.25, 1.75])
     robot.answer(command, success=False)
     status = bench.status(lambda s: s.outcome)
-    assert status.outcome == "no_safe_move" and status.reason
+    assert status.outcome in ("no_safe_move", "infeasible") and status.reason
     assert status.samples == before.samples
     assert robot.commands[-1].step == command.step

@@ -93,8 +93,7 @@ def test_stops_when_wheel_odometry_is_false(base, error, reason):
     base.wheel_error = error
     assert_fails(base, command, reason)
     base.wheel_error = 0j
-    base.bench.diagnostic("step_driver_node", lambda status: "wheel_odom" not in status.message)
-    base.bench.diagnostic("step_driver_node")
+    base.be_heard()
 
 
 def test_stops_when_the_clock_goes_backwards(base):
@@ -102,8 +101,7 @@ def test_stops_when_the_clock_goes_backwards(base):
     base.wait_until_driving()
     base.offset += 1000.0
     assert_fails(base, command, "clock went backwards")
-    base.bench.diagnostic("step_driver_node")
-    base.bench.diagnostic("step_driver_node")
+    base.be_heard()
 
 
 def test_takes_a_new_speed_limit_at_run_time(base):

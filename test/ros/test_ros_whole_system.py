@@ -67,7 +67,7 @@ def test_three_processes_complete_the_case_study_in_a_namespace(bench):
     arguments = ["-p", f"params_file:={packaged_config('unicycle')}", "-r", "__ns:=/rover"]
     statuses = bench.listen(PlannerStatus, "rover/planner_status", LATCHED)
     bench.start_bare("planner_node", arguments)
-    bench.next(statuses, lambda status: "No pose" in status.reason)
+    bench.next(statuses, lambda status: "/clock" in status.reason)
     bench.start_bare("simulator_node", arguments)
     bench.next(statuses, lambda status: "Nothing listens" in status.reason or status.steps)
     bench.start_bare("step_driver_node", arguments)

@@ -90,6 +90,8 @@ class Handshake:
         previous = self.poses.current
         if previous is None:
             self._lose_sight()
+        elif 0 < pose.stamp - previous.stamp <= self._settings.pose_timeout:
+            now = pose.stamp  # a fast simulation's poses queue up behind its clock, but follow on
         if refusal := self.poses.refuse(pose, now):
             return refusal
         anchor = self._resting_since

@@ -20,8 +20,6 @@ from imdp_planner.scenario.maps import OccupancyMap
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
-PoseMessage = Odometry | PoseStamped | PoseWithCovarianceStamped
-
 
 def seconds(stamp: Time) -> float:
     return stamp.sec + stamp.nanosec / 1e9
@@ -50,7 +48,7 @@ def _heading(q: Quaternion) -> float:
     return math.atan2(2 * (q.w * q.z + q.x * q.y), q.w * q.w + q.x * q.x - q.y * q.y - q.z * q.z)
 
 
-def from_pose(message: PoseMessage, dimension: int) -> Pose:
+def from_pose(message: Odometry | PoseStamped | PoseWithCovarianceStamped, dimension: int) -> Pose:
     """The pose, with the coordinates that the world lacks set to zero."""
     pose = message.pose if isinstance(message, PoseStamped) else message.pose.pose
     position = from_vector(pose.position)

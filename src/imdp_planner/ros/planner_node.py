@@ -59,8 +59,6 @@ class PlannerNode(LifecycleNode):
         loop.listeners.append(self._log_progress)
         loop.close()
         loop.hold("lifecycle", _INACTIVE)
-        if scenario.planner.wait_for_goal:
-            loop.hold("goal", "Waiting for a goal on satisfy_task.")
         steady_timer(self, _HEARTBEAT, self._beat)
         publish_diagnostics(self, self._health)
         if scenario.planner.autostart:
@@ -69,6 +67,8 @@ class PlannerNode(LifecycleNode):
 
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
         self._configured = True
+        if self._loop.scenario.planner.wait_for_goal:
+            self._loop.hold("goal", "Waiting for a goal on satisfy_task.")
         self._on_map()
         return TransitionCallbackReturn.SUCCESS
 

@@ -25,7 +25,7 @@ class PoseInput:
     """Listens on ``odom``, best effort, which matches a reliable publisher too."""
 
     def __init__(
-        self, node: Node, dimension: int, depth: int, receive: Callable[[Pose], None]
+        self, node: Node, dimension: int, depth: int, receive: Callable[[Pose], object]
     ) -> None:
         self._node = node
         self._dimension = dimension

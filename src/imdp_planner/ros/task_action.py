@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from rclpy.action import ActionServer, CancelResponse, GoalResponse
 from rclpy.action.server import ServerGoalHandle
@@ -13,6 +14,9 @@ from imdp_planner.errors import PlannerError, RecordError
 from imdp_planner.msg import PlannerStatus
 from imdp_planner.planning.status import Outcome
 from imdp_planner.ros.task_loop import TaskLoop
+
+if TYPE_CHECKING:
+    from imdp_planner.planning.planner import Planner
 
 Result = SatisfyTask.Result
 
@@ -54,10 +58,19 @@ class TaskAction:
             self._end(self._goal, code, message)
             self._goal = None
 
-    async def _execute(self, handle: ServerGoalHandle) -> Result:
+    async def _execute(self, handle: ServerGoalHandle) -> SatisfyTask.Result:
         goal, loop = _Goal(handle, Future(executor=self._node.executor)), self._loop
         formula = handle.request.formula or loop.scenario.task.formula
         probability = handle.request.probability or loop.scenario.task.probability
+
+        first = loop.awaits_goal
+
+        def begin(planner: "Planner") -> None:
+            task, status = planner.scenario.task, planner.status
+            resumed = first and status.steps and status.outcome is None
+            # After a crash, the same goal carries on from the progress in the run record.
+            if not (resumed and (task.formula, task.probability) == (formula, probability)):
+                planner.set_task(formula, probability)
 
         def begun(_: None) -> None:
             self.finish(Result.PREEMPTED, "A newer goal replaced this one.")
@@ -73,7 +86,7 @@ class TaskAction:
             else:
                 self._end(goal, Result.INVALID_TASK, str(error))
 
-        loop.call(lambda planner: planner.set_task(formula, probability), begun, refused)
+        loop.call(begin, begun, refused)
         return await goal.result
 
     def _on_status(self, status: PlannerStatus) -> None:

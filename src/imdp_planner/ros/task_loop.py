@@ -67,6 +67,10 @@ class TaskLoop:
     def paused(self) -> bool:
         return "pause" in self._holds
 
+    @property
+    def awaits_goal(self) -> bool:
+        return "goal" in self._holds
+
     def hold(self, cause: str, reason: str) -> None:
         """Stop the robot until ``release`` is called with the same cause."""
         self._holds[cause] = reason
@@ -125,7 +129,9 @@ class TaskLoop:
         self.call(lambda planner: planner.cancel(), lambda _: self.handshake.discard())
 
     def see(self, pose: Pose) -> None:
-        if refusal := self.handshake.see(pose, self.now()):
+        now = self.now()
+        # Simulated time is zero until /clock has been heard.
+        if (refusal := self.handshake.see(pose, now)) and now:
             self._log.warning(refusal, throttle_duration_sec=5.0)
             if refusal != self._fault:
                 self._note(refusal)
@@ -169,10 +175,10 @@ class TaskLoop:
             return " ".join(self._holds.values())
         if self.error is not None:
             return str(self.error)
-        if not self._commands.get_subscription_count():
-            waiting = "Nothing listens on region_command. Start the step driver or the simulator."
-            blind = self.handshake.poses.current is None
-            return self.handshake.poses.problem if blind else waiting
+        if not self.now():
+            return "use_sim_time is set, but nothing has arrived on /clock."
+        if self.handshake.poses.current and not self._commands.get_subscription_count():
+            return "Nothing listens on region_command. Start the step driver or the simulator."
         reasons = (self._fault, self.handshake.waiting_for())
         return " ".join(dict.fromkeys(filter(None, reasons)))
 
