@@ -41,7 +41,9 @@ def layout(config: str, seed: int, overrides: dict | None = None) -> Scenario:
         parts = ndimage.label(free)[0]
         if (parts[tuple(goals.T)] == parts[tuple(start)]).all():
             break
-    regions = {"Haz": hazards} | {name: goal[None] for name, goal in zip("ABC", goals, strict=False)}
+    regions = {"Haz": hazards} | {
+        name: goal[None] for name, goal in zip("ABC", goals, strict=False)
+    }
     changes = {
         f"regions.{name}": np.hstack([corners, corners + 1]).ravel().tolist()
         for name, corners in regions.items()

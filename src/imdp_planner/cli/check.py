@@ -44,7 +44,7 @@ def command(
                 f"{name}: " + ", ".join(f"{n} {kind}" for kind, n in counts.items()) + " pixels"
             )
         click.echo(
-            f"world: {found.cells} cells, as {found.targets} targets {found.target_size:g} m apart\n"
+            f"world: {found.cells} cells, planned as {found.fine_cells} of {found.fine_size:g} m\n"
             f"task: {scenario.task.formula}, with {found.automaton_states} automaton states\n"
             f"drift: {found.model} GP, beta {found.beta:.3g}, uncertain by up to "
             f"{found.uncertainty:.3g} m\n"

@@ -1,5 +1,6 @@
 """``imdp-planner simulate``: runs without ROS."""
 
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -94,7 +95,7 @@ def command(
 
 def _pace() -> float:
     """Seconds between updates of a progress bar: few, where they would fill a log file."""
-    return 0.1 if click.get_text_stream("stderr").isatty() else 5.0
+    return 0.1 if sys.stderr.isatty() else 5.0
 
 
 def _run_one(scenario: "Scenario", world: "World", seed: int, record: Path | None) -> "RunResult":

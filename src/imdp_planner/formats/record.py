@@ -1,4 +1,4 @@
-"""Run records: JSON lines that are only ever appended to, so that a crash tears at most the last."""
+"""Run records: JSON lines that are only ever appended to, so a crash tears at most the last."""
 
 import contextlib
 import fcntl

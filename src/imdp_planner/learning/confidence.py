@@ -38,14 +38,17 @@ class BetaRule:
         """Whether the guarantee holds only for the posterior of all samples so far."""
         return self.drift.beta is None and self.drift.rkhs_norm is None
 
+    def bayesian_beta(self, axes: int) -> float:
+        """Given the past, g(x[k]) is Gaussian; a union bound covers all steps and axes."""
+        return -float(ndtri((1 - self.confidence) * self.share / (2 * axes)))
+
     def beta(self, model: DriftModel) -> float:
         drift, failure = self.drift, 1 - self.confidence
         axes = model.grid.dimension
         if drift.beta is not None:
             return drift.beta
         if drift.rkhs_norm is None:
-            # Given the past, g(x[k]) is Gaussian; a union bound covers all steps and axes.
-            return -float(ndtri(failure * self.share / (2 * axes)))
+            return self.bayesian_beta(axes)
         if drift.paper_beta:
             noise = max(group.noise for group in model.groups)
             spread = math.sqrt(model.information + 2 + 2 * math.log(1 / failure))

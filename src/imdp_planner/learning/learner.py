@@ -104,11 +104,13 @@ class Learner:
         self._rows.extend(position.tolist() + drift.tolist())
         if not (broken or surprised):
             return Verdict.CONSISTENT
+        place, miss, allowed = map(
+            format_point, (position, drift - estimate, self.tolerated(error))
+        )
         self.complaint = (
-            f"the step from {format_point(position)} missed its target by {format_point(drift - estimate)} m, "
-            f"where the bounds allowed {format_point(self.tolerated(error))} m"
+            f"the step from {place} missed its target by {miss} m, and {allowed} m was allowed"
             if broken
-            else f"the steps near {format_point(position)} miss their targets by more than predicted"
+            else f"the steps near {place} miss their targets by more than predicted"
         )
         return self._widen(position, drift)
 
@@ -125,8 +127,8 @@ class Learner:
             return False
         setting = "drift.bound" if known else "drift.std"
         self.complaint = (
-            f"the step from {format_point(position)} drifted by {format_point(drift)} m, where {setting}, the "
-            f"noise and drift.margin together allow {format_point(allowed)} m"
+            f"the step from {format_point(position)} drifted by {format_point(drift)} m, where "
+            f"{setting}, the noise and drift.margin together allow {format_point(allowed)} m"
         )
         return True
 

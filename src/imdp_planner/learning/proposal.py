@@ -10,7 +10,7 @@ from scipy import linalg, stats
 
 from imdp_planner.arrays import Bools, Floats, Ints
 from imdp_planner.errors import InputError
-from imdp_planner.learning.confidence import DEFAULT_CONFIDENCE
+from imdp_planner.learning.confidence import BetaRule
 from imdp_planner.learning.fitting import Hyperparameters, MarginalLikelihood, thinned
 from imdp_planner.learning.samples import Samples
 from imdp_planner.scenario.parameters import Scenario
@@ -122,8 +122,8 @@ def held_out_coverage(
     scenario supplies the kernel, the margin, and β: its fixed one, or else the Bayesian one.
     """
     drift = scenario.drift
-    failure = (1 - (drift.confidence or DEFAULT_CONFIDENCE)) / scenario.max_steps
-    beta = drift.beta or float(stats.norm.isf(failure / (2 * scenario.dimension)))
+    rule = BetaRule(drift, scenario.max_steps, 1 / scenario.max_steps)
+    beta = drift.beta or rule.bayesian_beta(scenario.dimension)
     inside = inside_noise = 0
     for stretch in np.array_split(np.arange(len(samples)), FOLDS):
         rest = _subset(samples, np.delete(np.arange(len(samples)), stretch))

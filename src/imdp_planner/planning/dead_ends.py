@@ -7,6 +7,7 @@ import numpy as np
 from imdp_planner.abstraction.clearance import depths, move_limits
 from imdp_planner.arrays import Ints
 from imdp_planner.geometry.grid import format_point
+from imdp_planner.geometry.world import World
 from imdp_planner.planning.blockers import Route
 from imdp_planner.planning.routes import travel
 from imdp_planner.planning.safe_set import safe_set
@@ -34,6 +35,7 @@ def infeasible(synthesis: Synthesis, state: int, wanted: float) -> DeadEnd:
     if not outlook.live[state]:
         cells = _barrier(synthesis, state)
         where = f": the way is closed at {_list(cells)}" if cells else ""
+        where += _unusable_regions(abstraction.world)
         return DeadEnd(
             f"No path from here completes the task{where}. Check task.formula and the regions; "
             "if a gap is narrower than a cell, raise exploration.subdivide or lower "
@@ -59,6 +61,19 @@ def infeasible(synthesis: Synthesis, state: int, wanted: float) -> DeadEnd:
         f"drift.margin, or raise exploration.subdivide or exploration.reach. {_SCOPE}",
         cells,
     )
+
+
+def hopeless(world: World) -> DeadEnd:
+    """Explain a formula that has failed before the first move."""
+    return DeadEnd(
+        f"No sequence of this world's cells satisfies the formula{_unusable_regions(world)}. Check "
+        "task.formula and the regions, or raise exploration.subdivide."
+    )
+
+
+def _unusable_regions(world: World) -> str:
+    names = [name for name, cells in world.inside.items() if not (cells & ~world.forbidden).any()]
+    return f"; no whole free cell lies in {' or '.join(names)}" if names else ""
 
 
 def no_safe_move(synthesis: Synthesis, state: int) -> DeadEnd:
@@ -109,9 +124,9 @@ def out_of_budget(synthesis: Synthesis, state: int, problem: str, setting: str) 
     cells = _centers(synthesis, blockers)
     return DeadEnd(
         f"{problem}. The drift is still uncertain by up to "
-        f"{synthesis.plan.bounds.cell_errors[blockers].max():.3g} m at {_list(cells)}, which blocks "
-        f"the best route. Raise {setting}; a known drift.bound, a larger exploration.subdivide or "
-        "a lower task.probability also save steps.",
+        f"{synthesis.plan.bounds.cell_errors[blockers].max():.3g} m at {_list(cells)}, which "
+        f"blocks the best route. Raise {setting}; a known drift.bound, another "
+        "exploration.subdivide or a lower task.probability may also save steps.",
         cells,
     )
 

@@ -107,12 +107,10 @@ class Mission:
             self.finish(Outcome.SATISFIED, DeadEnd("The task is complete."))
             return None
         if progress.stage == progress.task.rejecting:
-            never = "No sequence of this world's cells satisfies the formula. Check task.formula "
-            never += "and the regions; a goal must cover at least one whole cell."
-            self._fail(
-                Outcome.VIOLATED if progress.problem else Outcome.INFEASIBLE,
-                DeadEnd(progress.problem or never),
-            )
+            if progress.problem:
+                self._fail(Outcome.VIOLATED, DeadEnd(progress.problem))
+            else:
+                self._fail(Outcome.INFEASIBLE, dead_ends.hopeless(self._world))
             return None
         assert progress.cell is not None
         self.state = state = progress.stage * self._world.grid.size + progress.cell
@@ -168,7 +166,7 @@ class Mission:
         return None
 
     def _synthesis_for(self, bounds: DriftBounds, state: int) -> tuple[Synthesis, bool]:
-        """The synthesis, and whether it is new: because of wider bounds, or of where the robot is."""
+        """The synthesis, and whether it is new: for wider bounds, or for where the robot is."""
         assert self.abstraction is not None
         if (bounds.largest_errors > self.abstraction.most).any():
             most = np.minimum(_HEADROOM * bounds.largest_errors, bounds.limit + bounds.margin)

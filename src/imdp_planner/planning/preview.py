@@ -22,8 +22,8 @@ class Preview:
 
     Attributes:
         cells: The cells of side ``world.cell_size``.
-        targets: The finer cells that the planner works with.
-        target_size: Their side (m).
+        fine_cells: The finer cells that the planner works with.
+        fine_size: Their side (m).
         automaton_states: The task's stages, with success and failure.
         model: Whether the GP is "sparse" or "exact".
         uncertainty: The largest bound on the drift's error (m).
@@ -33,8 +33,8 @@ class Preview:
     """
 
     cells: int
-    targets: int
-    target_size: float
+    fine_cells: int
+    fine_size: float
     automaton_states: int
     model: str
     beta: float
@@ -70,8 +70,8 @@ def preview(scenario: Scenario, world: World) -> tuple[Preview, Bools | None]:
     status = planner.status
     found = Preview(
         cells=grid.size // scenario.subdivide**grid.dimension,
-        targets=grid.size,
-        target_size=grid.cell_size,
+        fine_cells=grid.size,
+        fine_size=grid.cell_size,
         automaton_states=mission.progress.task.stages + 2,
         model="sparse" if bounds.model.sparse else "exact",
         beta=bounds.beta,

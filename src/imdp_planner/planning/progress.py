@@ -48,7 +48,7 @@ class Progress:
         self.stage, self.cell = stage, cell
 
     def advance(self, position: Floats, swept_from: Floats | None) -> None:
-        """Read the position after a move, and judge the straight path to it if its start is given."""
+        """Read the position after a move, and judge the path to it if its start is given."""
         grid, task = self.world.grid, self.task
         cells = [grid.cell_of(position)]
         if swept_from is not None:

@@ -1,0 +1,113 @@
+import json
+
+import pytest
+from click.testing import CliRunner
+
+from imdp_planner.cli.main import main
+from imdp_planner.packaged import packaged_config
+from imdp_planner.simulation.campaign import rate
+
+CASE_STUDY = str(packaged_config("case_study"))
+
+
+def run(*arguments):
+    return CliRunner().invoke(
+        main, [str(argument) for argument in arguments], catch_exceptions=False
+    )
+
+
+def without_times(result):
+    document = json.loads(result.stdout)
+    for each in document["runs"]:
+        del each["seconds"], each["replan_seconds"]
+    return document
+
+
+def test_simulate_needs_no_arguments():
+    result = run("simulate")
+    assert (
+        result.exit_code == 0
+        and "seed 0: satisfied" in result.stdout
+        and "confidence 0.99" in result.stdout
+    )
+
+
+@pytest.mark.parametrize(
+    "where", [("--workers", 2), ("--dask", "local", "--workers", 2)], ids=["joblib", "dask"]
+)
+def test_a_campaign_is_the_same_wherever_it_runs(where):
+    if "--dask" in where:
+        pytest.importorskip("distributed")
+    campaign = ("simulate", "--runs", 4, "--seed", 7, "--json")
+    alone = without_times(run(*campaign, "--workers", 1))
+    assert [each["seed"] for each in alone["runs"]] == [7, 8, 9, 10]
+    assert alone["summary"]["success"]["rate"] == 1 and alone["summary"]["violation"]["count"] == 0
+    assert without_times(run(*campaign, *where)) == alone
+
+
+def test_rates_have_exact_intervals():
+    assert rate(0, 500).upper == pytest.approx(1 - 0.025 ** (1 / 500))
+    assert rate(20, 20).lower == pytest.approx(0.025 ** (1 / 20))
+
+
+def test_out_writes_records_and_never_overwrites(tmp_path):
+    assert run("simulate", "--out", tmp_path).exit_code == 0
+    files = {path.name: path.read_bytes() for path in tmp_path.iterdir()}
+    assert set(files) == {"results.json", "seed_0000.jsonl"}
+    again = run("simulate", "--out", tmp_path)
+    assert again.exit_code == 2 and "exists already" in again.stderr
+    assert files == {path.name: path.read_bytes() for path in tmp_path.iterdir()}
+
+
+def test_another_outcome_exits_1_and_says_why():
+    result = run("simulate", "--set", "exploration.max_iterations=2")
+    assert (
+        result.exit_code == 1
+        and "budget_exhausted" in result.stdout
+        and "max_iterations" in result.stdout
+    )
+
+
+@pytest.mark.parametrize("verb", ["simulate", "check"])
+@pytest.mark.parametrize(
+    "setting, named",
+    [
+        ("simulator.start=[2.5, 1.5]", "Haz"),
+        ("simulator.start=[9, 9]", "outside"),
+        ("task.formula=G !Haz", "co-safe"),
+        ("drift.bta=2", "drift.beta"),
+    ],
+)
+def test_bad_input_exits_2_with_one_message(verb, setting, named):
+    result = run(verb, CASE_STUDY, "--set", setting, "--json")
+    assert result.exit_code == 2 and named in result.stderr and not result.stdout
+
+
+def test_check_describes_the_case_study():
+    result = run("check", CASE_STUDY, "--json")
+    found = json.loads(result.stdout)
+    assert result.exit_code == 0
+    assert (found["cells"], found["automaton_states"], found["safe_start"]) == (25, 3, True)
+
+
+def test_check_tells_of_a_dead_end_in_advance():
+    result = run("check", CASE_STUDY, "--set", "drift.beta=3", "--json")
+    found = json.loads(result.stdout)
+    assert result.exit_code == 1 and not found["safe_start"] and found["outcome"] == "no_safe_move"
+    assert "drift.bound" in found["reason"] and [2.5, 1.5] in found["blocking_cells"]
+
+
+def test_check_warns_of_a_gap_that_the_budget_cannot_pay_for():
+    result = run("check", packaged_config("case_study_assured"), "--set", "noise.bound=0.49")
+    assert "budget_exhausted" in result.stdout or "no_safe_move" in result.stdout
+
+
+def test_check_counts_a_maps_pixels_and_draws_it(tmp_path):
+    result = run("check", packaged_config("workshop"), "--json", "--plot", tmp_path / "map.png")
+    assert sum(json.loads(result.stdout)["map"].values()) == 240 * 160
+    assert (tmp_path / "map.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_map_example_needs_learning_and_is_completed():
+    (result,) = json.loads(run("simulate", packaged_config("workshop"), "--json").stdout)["runs"]
+    assert result["outcome"] == "satisfied" and result["learning_steps"] > 0

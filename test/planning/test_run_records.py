@@ -1,0 +1,126 @@
+"""Recording a run, and taking it up again."""
+
+import json
+import resource
+import shutil
+import signal
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from imdp_planner import InputError, Outcome, Planner, PlannerError
+from imdp_planner.formats.record import read_record
+
+VERSION_1 = Path(__file__).with_name("run_version_1.jsonl")
+
+
+@pytest.fixture
+def recorded(variant, make_robot, tmp_path):
+    """A record of five steps, and the robot that has made the fifth."""
+    path, robot = tmp_path / "run.jsonl", make_robot(variant())
+    planner = Planner(variant(), record=path)
+    robot.drive(planner, until=lambda status: status.steps == 5)
+    planner.close()
+    return path, robot
+
+
+def test_a_resumed_run_keeps_its_samples_its_count_and_its_stage(variant, make_robot, tmp_path):
+    scenario = variant(regions__Home=[0.0, 0.0, 1.0, 1.0], task__formula="Home & (!Haz U Goal)")
+    path, robot = tmp_path / "run.jsonl", make_robot(scenario)
+    first = Planner(scenario, record=path)
+    before = robot.drive(first, until=lambda status: status.steps == 6)
+    first.close()
+    second = Planner(scenario, record=path)
+    assert (second.status.samples, second.status.steps) == (before.samples, 6)
+    assert second.status.beta == pytest.approx(before.beta)
+    np.testing.assert_allclose(second.view().drift, first.view().drift, atol=1e-9)
+    assert robot.drive(second).outcome is Outcome.SATISFIED  # though far from Home by now
+    assert [command.step for command in robot.commands] == list(range(1, len(robot.commands) + 1))
+
+
+def test_a_finished_run_keeps_its_samples_and_starts_afresh(variant, recorded):
+    path, robot = recorded
+    planner = Planner(variant(), record=path)
+    samples = robot.drive(planner).samples
+    planner.close()
+    status = Planner(variant(), record=path).status
+    assert (status.outcome, status.steps, status.samples) == (None, 0, samples)
+
+
+def test_a_task_that_was_set_later_is_the_one_resumed(variant, recorded):
+    path, robot = recorded
+    planner = Planner(variant(), record=path)
+    planner.set_task("F Goal", 0.9)
+    planner.step(robot.position)
+    planner.close()
+    task = Planner(variant(), record=path).scenario.task
+    assert (task.formula, task.probability) == ("F Goal", 0.9)
+
+
+def test_a_record_cut_at_any_byte_resumes_with_its_whole_lines(variant, recorded, caplog):
+    path, _ = recorded
+    whole = path.read_bytes()
+    for length in [0, 5, 60, *np.random.default_rng(0).integers(0, len(whole), 10)]:
+        path.write_bytes(whole[:length])
+        lines = [json.loads(line) for line in whole[:length].split(b"\n")[:-1]]
+        planner = Planner(variant(), record=path)
+        assert planner.status.samples == sum(bool(line.get("measurement")) for line in lines)
+        planner.step([0.5, 0.5])
+        planner.close()
+        assert read_record(path).length == path.stat().st_size
+    assert "torn last entry" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "damage, named",
+    [
+        (lambda text: text.replace('"type":"step"', '"type":"stop"', 1), "line 3"),
+        (lambda text: text.replace('"version":1', '"version":2', 1), "Upgrade"),
+        (lambda text: text.replace('"Goal":[4.0', '"Goal":[3.0', 1), "another world.*regions"),
+        (lambda text: "my notes, with no line end", "not a run record"),
+    ],
+)
+def test_a_file_that_cannot_be_resumed_is_refused_and_left_alone(variant, recorded, damage, named):
+    path, _ = recorded
+    text = damage(path.read_text())
+    path.write_text(text)
+    with pytest.raises(InputError, match=named):
+        Planner(variant(), record=path)
+    assert path.read_text() == text
+
+
+def test_two_planners_cannot_share_a_record(variant, recorded):
+    first = Planner(variant(), record=recorded[0])
+    with pytest.raises(InputError, match="Another planner"):
+        Planner(variant(), record=recorded[0])
+    first.close()
+
+
+def test_a_full_disk_withholds_the_command_and_loses_no_sample(variant, recorded):
+    path, robot = recorded
+    planner = Planner(variant(), record=path)
+    robot.move(planner.step(robot.position))
+    limits, handler = (
+        resource.getrlimit(resource.RLIMIT_FSIZE),
+        signal.signal(signal.SIGXFSZ, signal.SIG_IGN),
+    )
+    resource.setrlimit(resource.RLIMIT_FSIZE, (path.stat().st_size + 100, limits[1]))
+    try:
+        with pytest.raises(PlannerError, match="cannot be written"):
+            planner.step(robot.position)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        signal.signal(signal.SIGXFSZ, handler)
+    status = robot.drive(planner)
+    assert status.outcome is Outcome.SATISFIED and len(read_record(path).samples) == status.samples
+
+
+def test_a_record_warm_starts_another_run(variant, recorded):
+    assert Planner(variant(drift__samples=recorded[0])).status.samples == 4
+
+
+def test_a_stored_version_1_record_still_resumes(variant, tmp_path):
+    planner = Planner(variant(), record=shutil.copy(VERSION_1, tmp_path))
+    assert (planner.status.steps, planner.status.samples) == (3, 2)
+    assert planner.step([1.5, 2.5]).step == 4
