@@ -1,4 +1,4 @@
-"""Random layouts with one- to three-stage tasks: goal-directed exploration beside the paper's cycle.
+"""Random layouts with one- to three-stage tasks: goal-directed exploration beside the cycle.
 
 A layout counts as solvable if hazard-free cells join the start to every region. As in the case
 study, the robot starts in a free strip two cells wide along a wall: with beta = 2 and no known

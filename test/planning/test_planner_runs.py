@@ -324,5 +324,5 @@ def test_a_bad_position_is_refused_and_changes_nothing(variant, position, named)
 
 
 def test_a_reach_past_the_limit_is_refused(variant):
-    with pytest.raises(InputError, match="exploration.reach"):
+    with pytest.raises(InputError, match=r"exploration\.reach"):
         Planner(variant(exploration__subdivide=100))

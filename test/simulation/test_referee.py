@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
@@ -19,7 +21,7 @@ from imdp_planner.simulation.referee import Referee
 def test_the_whole_path_is_judged(variant, path, verdict):
     referee, path = Referee(variant(), build_world(variant())), np.array(path)
     referee.start(path[0])
-    for start, end in zip(path, path[1:], strict=False):
+    for start, end in pairwise(path):
         referee.sweep(start, end)
         referee.arrive(end)
     assert (referee.satisfied, referee.violated) == (verdict == "satisfied", verdict == "violated")

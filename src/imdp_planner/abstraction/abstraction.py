@@ -64,7 +64,7 @@ class Abstraction:
         reach = min(int(scenario.reach / grid.cell_size + 1e-6), sum(grid.shape))
         widest = _widest_window(grid.size, grid.dimension)
         _check_window(reach, widest)
-        self.moves = make_moves(grid.dimension, reach, scenario.exploration.strategy == "cycle")
+        self.moves = make_moves(grid.dimension, reach, scenario.cycles)
         _check_size(task.stages, grid.size, len(self.moves))
 
         step, kinds = min(noise.scale for noise in noises) / 4, len(self.moves.kind_starts) - 1
@@ -140,7 +140,7 @@ class Abstraction:
         ends = around.slot_shifts(targets[rows] + offsets + around.radius)
         free = around.inside[ends] & ~world.forbidden[around.nearest[ends]]
         successors = np.where(free, around.nearest[ends], world.grid.size)
-        model = assemble(world.grid.size + 1, cells, rows, successors, tuple(bounds), self.kept)
+        model = assemble(world.grid.size + 1, cells, rows, successors, bounds, self.kept)
         labels = {name: np.append(inside, False) for name, inside in world.inside.items()}
         for name, touches in world.touches.items():
             if not np.array_equal(touches, world.inside[name]):
@@ -160,7 +160,7 @@ class Abstraction:
         hidden = product.hidden[product.sight[stages], cells, panes >> 3] >> (panes & 7) & 1
         ends = product.arrive[stages, product.home[cells] + around.slot_shifts(offsets)]
         successors = np.where(hidden, product.failure, ends)
-        return assemble(product.failure + 1, states, rows, successors, tuple(bounds), self.kept)
+        return assemble(product.failure + 1, states, rows, successors, bounds, self.kept)
 
     @cached_property
     def _factors(self) -> list[AxisIntervals]:

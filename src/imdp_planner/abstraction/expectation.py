@@ -7,7 +7,7 @@ The true distribution is among these, and all of these respect Theorem 1's inter
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
@@ -21,6 +21,10 @@ from imdp_planner.geometry.neighbourhood import Neighbourhood, box_offsets
 from imdp_planner.geometry.swept import is_hidden
 
 SLICES = 8
+
+_LEAF_OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "_nrt": False}
+leaf = njit(**_LEAF_OPTIONS)
+"""Compiles a function that allocates nothing, without counting references to its many arrays."""
 
 
 class Landings(NamedTuple):
@@ -58,7 +62,7 @@ def make_landings(
     kinds = np.repeat(np.arange(levels.kinds), levels.count)
     errors = np.tile(levels.errors, (levels.kinds, 1))
     widths = 2 * radii + 1 + kinds[:, None]
-    boxes = [box_offsets(*box) for box in zip(radii, kinds, strict=True)]
+    boxes = [box_offsets(radius, int(kind)) for radius, kind in zip(radii, kinds, strict=True)]
     lower, upper = np.zeros((2, *radii.shape, widths.max(), SLICES))
     for axis, noise in enumerate(noises):
         radius, kind = radii[:, axis, None, None], kinds[:, None, None]
@@ -87,7 +91,7 @@ def make_scratch(landings: Landings) -> tuple[Floats, Ints]:
     return np.empty(size), np.empty(landings.lower.shape[2], dtype=np.int64)
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@leaf
 def least_expectation(
     product: Product,
     landings: Landings,
@@ -111,7 +115,7 @@ def least_expectation(
     return _reduce(landings, shape, size, scratch)
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@leaf
 def target_expectation(
     arrive: Ints,
     landings: Landings,
@@ -138,7 +142,7 @@ def _gather(
     return len(shifts)
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@leaf
 def _reduce(landings: Landings, shape: int, size: int, scratch: tuple[Floats, Ints]) -> float:
     """Fold the box of values one axis at a time, in place."""
     box, order = scratch
@@ -170,8 +174,8 @@ def _least_along(
         free = landings.free[shape, axis, piece:]
         a, b, c, d = (free[0], 0.0), (free[1], 0.0), (free[2], 0.0), (free[3], 0.0)
         for rank in range(width):
-            cell = np.uint64(order[rank])
-            value, sure, more = box[np.uint64(start) + cell] - floor, lower[cell], room[cell]
+            index = np.uint64(order[rank])  # unsigned, to skip the check for wrapping round
+            value, sure, more = box[np.uint64(start) + index] - floor, lower[index], room[index]
             a = _fill(a, sure[piece], more[piece], value)
             b = _fill(b, sure[piece + 1], more[piece + 1], value)
             c = _fill(c, sure[piece + 2], more[piece + 2], value)

@@ -43,7 +43,7 @@ def assemble(
     sources: Ints,
     rows: Ints,
     successors: Ints,
-    bounds: tuple[Floats, Floats],
+    bounds: Sequence[Floats],
     kept: float,
 ) -> IntervalMDP:
     """Join landings into a model whose last state is failure.
@@ -61,7 +61,9 @@ def assemble(
     table = sparse.csr_matrix((kept * bounds[0] + 1j * bounds[1], (rows, successors)), shape=shape)
     if kept < 1:
         tails = np.arange(len(sources)), np.full(len(sources), states - 1)
-        table += sparse.csr_matrix((np.full(len(sources), 1j * (1 - kept)), tails), shape=shape)
+        table = table + sparse.csr_matrix(
+            (np.full(len(sources), 1j * (1 - kept)), tails), shape=shape
+        )
     return IntervalMDP(
         starts_of(np.bincount(sources, minlength=states)),
         table.indptr,

@@ -93,6 +93,6 @@ def build_product(task: TaskAutomaton, around: Neighbourhood, walls: bool, moves
         kind_starts=moves.kind_starts,
         sight=sight,
         hidden=hidden,
-        shaded=hidden.any(axis=2),
+        shaded=hidden.max(axis=2) > 0,
         possible=possible,
     )

@@ -111,7 +111,7 @@ class DriftModel:
         return mean, deviation
 
     def mean(self, point: Floats, cell: int) -> Floats:
-        """The mean of ``predict`` at a point of the cell; quicker once the cell has been learned."""
+        """The mean of ``predict`` at a point of the cell; quicker once the cell is learned."""
         mean, deviations = np.empty(len(point)), self.cell_deviation[cell].tolist()
         for group in self.groups:
             if deviations[group.axes[0]] >= group.kernel.std:
@@ -127,7 +127,7 @@ class DriftModel:
         for group in self.groups:
             for tile in group.tiles:
                 cells = numbers[group.tiling.window(tile)].ravel()
-                means[np.ix_(cells, group.axes)] = group.predict(tile, self.grid.centers[cells])[0]
+                means[cells[:, None], group.axes] = group.predict(tile, self.grid.centers[cells])[0]
         return means
 
     def variance_cut(self, sites: Floats, targets: Floats, pending: Floats) -> Floats:

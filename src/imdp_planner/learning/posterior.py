@@ -44,6 +44,10 @@ class Posterior(Protocol):
         """
 
 
+def _factor(matrix: Floats) -> Floats:
+    return np.asarray(np.linalg.cholesky(matrix), dtype=np.float64)
+
+
 def _whiten(factor: Floats, values: Floats) -> Floats:
     if len(factor) <= 1:
         return values / factor if len(factor) else values
@@ -91,7 +95,7 @@ class ExactPosterior:
         positions, drifts = positions[:room], drifts[:room]
         old = self._project(positions).T
         gram = self.kernel(positions, positions) + self.noise**2 * np.eye(len(positions))
-        corner = np.linalg.cholesky(gram - old @ old.T)
+        corner = _factor(gram - old @ old.T)
         drifts = _whiten(corner, drifts - old @ self.whitened_drifts)
         probes = _whiten(corner, self.kernel(positions, self.probes) - old @ self.whitened_probes)
         return replace(
@@ -190,7 +194,7 @@ class SparsePosterior:
     def condition(self, positions: Floats, drifts: Floats) -> "SparsePosterior":
         features = self.basis.features(positions)
         cross = features @ self.weight_covariance
-        factor = np.linalg.cholesky(cross @ features.T + self.noise**2 * np.eye(len(positions)))
+        factor = _factor(cross @ features.T + self.noise**2 * np.eye(len(positions)))
         gain = _whiten(factor, cross)
         covariance = self.weight_covariance - gain.T @ gain
         if len(gain) < len(covariance):

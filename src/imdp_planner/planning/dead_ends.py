@@ -21,14 +21,14 @@ _SCOPE = "This is about this grid and these controllers, not about what the robo
 
 
 @dataclass(frozen=True)
-class DeadEnd:
+class Note:
     """A reason in words, and the centres (m) of the cells in the way."""
 
     reason: str
     cells: tuple[tuple[float, ...], ...] = ()
 
 
-def infeasible(synthesis: Synthesis, state: int, wanted: float) -> DeadEnd:
+def infeasible(synthesis: Synthesis, state: int, wanted: float) -> Note:
     """Explain why no amount of learning would certify the task."""
     abstraction, outlook = synthesis.abstraction, synthesis.outlook
     product = abstraction.product
@@ -36,7 +36,7 @@ def infeasible(synthesis: Synthesis, state: int, wanted: float) -> DeadEnd:
         cells = _barrier(synthesis, state)
         where = f": the way is closed at {_list(cells)}" if cells else ""
         where += _unusable_regions(abstraction.world)
-        return DeadEnd(
+        return Note(
             f"No path from here completes the task{where}. Check task.formula and the regions; "
             "if a gap is narrower than a cell, raise exploration.subdivide or lower "
             f"world.robot_radius. {_SCOPE}",
@@ -54,7 +54,7 @@ def infeasible(synthesis: Synthesis, state: int, wanted: float) -> DeadEnd:
         cells = _centers(
             synthesis, np.array(targets, int)[tight if tight.any() else slice(-1, None)]
         )
-    return DeadEnd(
+    return Note(
         f"Even with the drift known exactly, the task cannot be certified with probability "
         f"{wanted:g}: the noise and drift.margin leave too little room"
         f"{' near ' + _list(cells) if cells else ''}. Lower task.probability, noise.bound or "
@@ -63,9 +63,9 @@ def infeasible(synthesis: Synthesis, state: int, wanted: float) -> DeadEnd:
     )
 
 
-def hopeless(world: World) -> DeadEnd:
+def hopeless(world: World) -> Note:
     """Explain a formula that has failed before the first move."""
-    return DeadEnd(
+    return Note(
         f"No sequence of this world's cells satisfies the formula{_unusable_regions(world)}. Check "
         "task.formula and the regions, or raise exploration.subdivide."
     )
@@ -76,14 +76,14 @@ def _unusable_regions(world: World) -> str:
     return f"; no whole free cell lies in {' or '.join(names)}" if names else ""
 
 
-def no_safe_move(synthesis: Synthesis, state: int) -> DeadEnd:
+def no_safe_move(synthesis: Synthesis, state: int) -> Note:
     """Explain why every move from the state may lead to a violation."""
     abstraction, game, bounds = synthesis.abstraction, synthesis.plan.game, synthesis.plan.bounds
     product, cell = abstraction.product, state % abstraction.product.cells
     cells = _nearest_failing(synthesis, state)
     where = f" at {_list(cells)}" if cells else " at the world's edge"
     if not synthesis.tails:
-        return DeadEnd(
+        return Note(
             f"Gaussian noise has no limit, so any move may end in a violation{where}. Give "
             "exploration.risk a budget such as 0.01, with task.probability below 1.",
             cells,
@@ -107,7 +107,7 @@ def no_safe_move(synthesis: Synthesis, state: int) -> DeadEnd:
             "allow a move. So might a longer exploration.reach, a smaller drift.std, or "
             "drift.samples from an earlier drive."
         )
-    return DeadEnd(
+    return Note(
         f"No move from {_list(_centers(synthesis, np.array([cell])))} is safe: with the drift "
         f"uncertain by {bounds.cell_errors[cell].max():.3g} m, each may lead, now or later, to a "
         f"violation{where}. {advice}",
@@ -115,14 +115,14 @@ def no_safe_move(synthesis: Synthesis, state: int) -> DeadEnd:
     )
 
 
-def out_of_budget(synthesis: Synthesis, state: int, problem: str, setting: str) -> DeadEnd:
+def out_of_budget(synthesis: Synthesis, state: int, problem: str, setting: str) -> Note:
     """Explain what was still missing when the budget that ``setting`` names ran out."""
     route = _route(synthesis, state)
     if route is None:
-        return DeadEnd(f"{problem}. Raise {setting}, or lower task.probability.")
+        return Note(f"{problem}. Raise {setting}, or lower task.probability.")
     blockers = route.blockers(synthesis.values)
     cells = _centers(synthesis, blockers)
-    return DeadEnd(
+    return Note(
         f"{problem}. The drift is still uncertain by up to "
         f"{synthesis.plan.bounds.cell_errors[blockers].max():.3g} m at {_list(cells)}, which "
         f"blocks the best route. Raise {setting}; a known drift.bound, another "

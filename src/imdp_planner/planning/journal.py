@@ -146,8 +146,8 @@ class Journal:
                 stage=mission.progress.stage,
                 measurement=measurement,
                 commands=commands,
-                target=command and command.target.tolist(),
-                displacement=command and command.displacement.tolist(),
+                target=command.target.tolist() if command else None,
+                displacement=command.displacement.tolist() if command else None,
                 phase=status.phase.value,
                 outcome=status.outcome and status.outcome.value,
                 reason=status.reason,
@@ -162,7 +162,9 @@ class Journal:
                 beta=status.beta,
                 risk_spent=status.risk_spent,
                 confidence_spent=mission.tally.confidence_spent,
-                total_uncertainty=mission.synthesis and mission.synthesis.total_uncertainty(),
+                total_uncertainty=mission.synthesis.total_uncertainty()
+                if mission.synthesis
+                else None,
                 caution=(caution.length_scale, caution.std, caution.beta),
                 widenings=caution.widenings,
             )

@@ -1,5 +1,6 @@
 """The planner that the nodes, the command line and the tests all drive."""
 
+import math
 import os
 import time
 from collections.abc import Callable
@@ -21,11 +22,11 @@ from imdp_planner.geometry.world import World, build_world
 from imdp_planner.learning.confidence import BetaRule
 from imdp_planner.learning.learner import Learner, Verdict
 from imdp_planner.learning.samples import Samples
-from imdp_planner.planning.dead_ends import DeadEnd
+from imdp_planner.planning.dead_ends import Note
 from imdp_planner.planning.journal import Journal
 from imdp_planner.planning.mission import Mission, Move, Tally
+from imdp_planner.planning.risk import risk_budget
 from imdp_planner.planning.status import Command, Outcome, Status
-from imdp_planner.planning.synthesis import build_abstraction, risk_budget
 from imdp_planner.planning.threads import single_threaded
 from imdp_planner.planning.view import View
 from imdp_planner.scenario.loader import apply_overrides, flatten
@@ -120,7 +121,7 @@ class Planner:
             p_lower=tally.p_lower,
             p_upper=tally.p_upper,
             certified=mission.certificate is not None or mission.outcome is Outcome.SATISFIED,
-            expected_steps=mission.expected_steps,
+            expected_steps=mission.certificate.expected_steps if mission.certificate else math.inf,
             beta=learner.beta,
             risk_spent=tally.risk_spent,
             widenings=learner.caution.widenings,
@@ -152,7 +153,7 @@ class Planner:
             return None
         started, unmoved = time.perf_counter(), self._dynamics(here)
         underway = self._underway if learn else None
-        self._follow(here, underway)
+        mission.follow(here, underway.start if underway else None)
         self._position, self._underway = here, None
         measurement = underway and self._measure(underway, here)
         move = mission.decide(here) if mission.outcome is None else None
@@ -171,7 +172,7 @@ class Planner:
         """End the task as ``cancelled``. What has been learned is kept for the next."""
         self._underway = None
         if self._mission.outcome is None:
-            self._mission.finish(Outcome.CANCELLED, DeadEnd("The task was cancelled."))
+            self._mission.finish(Outcome.CANCELLED, Note("The task was cancelled."))
             self._write(None, None)
 
     def set_task(self, formula: str, probability: float | None = None) -> None:
@@ -196,7 +197,7 @@ class Planner:
         mission, grid = self._mission, self._world.grid
         synthesis, stage = mission.synthesis, mission.state // grid.size
         with single_threaded():
-            cycles = synthesis is not None and self.scenario.exploration.strategy == "cycle"
+            cycles = synthesis is not None and self.scenario.cycles
             bounds = synthesis.plan.bounds if synthesis and cycles else self._learner.bounds()
             drift = bounds.estimate(bounds.model.cell_means(), bounds.model.cell_deviation)
         safe, policy = np.zeros(grid.size, dtype=np.bool_), np.full(grid.size, -1)
@@ -215,14 +216,11 @@ class Planner:
         start = self.scenario.simulator.start if self._position is None else self._position
         if start is None:
             raise InputError("The abstraction needs an initial state. Set simulator.start.")
-        built = self._mission.abstraction
-        if built is None:
-            raise InputError("The formula is decided before the first step. Check task.formula.")
         with single_threaded():
             bounds = self._learner.bounds()
-        if (bounds.largest_errors > built.most).any():
-            most = bounds.largest_errors
-            built = build_abstraction(self.scenario, self._world, built.task, self._noises, most)
+        built = self._mission.current_abstraction(bounds)
+        if built is None:
+            raise InputError("The formula is decided before the first step. Check task.formula.")
         model = built.grid_model(built.levels.of_cells(bounds.cell_errors))
         return replace(model, initial=self._world.grid.cell_of(start))
 
@@ -231,18 +229,6 @@ class Planner:
         if self._journal is not None:
             self._journal.close()
             self._journal = None
-
-    def _follow(self, here: Floats, underway: _Underway | None) -> None:
-        """Move the automaton on to the position."""
-        mission, progress = self._mission, self._mission.progress
-        if progress.cell is None:
-            progress.begin(here)
-        elif underway is not None:
-            progress.advance(here, None if mission.path_is_clear(here) else underway.start)
-        elif self._world.grid.cell_of(here) != progress.cell or not self._world.grid.contains(here):
-            progress.advance(here, None)
-            if mission.certificate is not None:
-                mission.withdraw("The robot was moved, so the task is certified anew.")
 
     def _measure(self, underway: _Underway, here: Floats) -> Measurement | None:
         """Hand the step's sample to the learner, and act on what it says about the model."""
@@ -260,7 +246,7 @@ class Planner:
             advice = "Check the localisation, then raise noise.bound, drift.margin or drift.bound, "
             advice += "or let `imdp-planner fit` propose values from a log."
             reason = f"The samples contradict the model: {learner.complaint}. {advice}"
-            mission.finish(Outcome.MODEL_MISMATCH, DeadEnd(reason))
+            mission.finish(Outcome.MODEL_MISMATCH, Note(reason))
         if self._journal is None:
             return None
         return Measurement(

@@ -52,7 +52,8 @@ def preview(scenario: Scenario, world: World) -> tuple[Preview, Bools | None]:
     planner, start = Planner(scenario, world=world), scenario.simulator.start
     mission, grid = planner._mission, world.grid
     bounds = mission.learner.bounds()
-    safe_start, safe, warnings = None, None, ()
+    safe_start, safe = None, None
+    warnings: tuple[str, ...] = ()
     reason = "not checked; set simulator.start to where the robot will begin."
     if start is not None:
         moves = planner.step(start) is not None
@@ -93,4 +94,4 @@ def check_start(scenario: Scenario, world: World, start: Floats) -> None:
 
 def is_compiled() -> bool:
     """Whether Numba has the planner's loops in its cache."""
-    return any(Path(safe_set.stats.cache_path).glob("safe_set.*.nbi"))
+    return any(Path(str(safe_set.stats.cache_path)).glob("safe_set.*.nbi"))

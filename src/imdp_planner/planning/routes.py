@@ -95,7 +95,7 @@ def _price(prices: Prices, level: int, limit: int) -> float:
     """The steps that it takes to make a move with this limit safe from a cell at this level."""
     if limit == 0:
         return np.inf
-    needed = min(np.int64(level), np.int64(limit) - 1, prices.roomy)
+    needed = min(int(level), int(limit) - 1, prices.roomy)
     return 0.5 + prices.samples[needed] - prices.samples[level]
 
 
@@ -137,6 +137,6 @@ def travel(
             arrival = np.int64(product.arrive[stage, aim[2]])
             if allowed and arrival < product.success:
                 seen[aim] = True
-                found.append((arrival, kind, steps + 1, began if steps else move))
+                found.append((int(arrival), kind, steps + 1, began if steps else move))
     table = np.array(found)[1:]
     return Destinations(table[:, 0], table[:, 1], table[:, 2], table[:, 3])

@@ -5,42 +5,21 @@ import numpy as np
 from imdp_planner.abstraction.abstraction import Abstraction
 from imdp_planner.abstraction.clearance import depths, move_limits
 from imdp_planner.abstraction.expectation import least_expectation, make_scratch
-from imdp_planner.abstraction.noise import Noise
-from imdp_planner.abstraction.task import TaskAutomaton
 from imdp_planner.arrays import Floats, Ints
-from imdp_planner.geometry.world import World
 from imdp_planner.learning.confidence import DriftBounds
 from imdp_planner.planning.certificate import FULL_EFFORT, Certificate, LowerBounds, certify_surely
 from imdp_planner.planning.cycle import Cycle
 from imdp_planner.planning.goal_directed import GoalDirected
 from imdp_planner.planning.outlook import Aim, Outlook
 from imdp_planner.planning.plan import Plan, Strategy
+from imdp_planner.planning.risk import risk_tails
 from imdp_planner.planning.safe_set import safe_set
 from imdp_planner.planning.values import Game
 from imdp_planner.scenario.parameters import Scenario
 
-_RISK_SHARES = (1 / 30, 1 / 5, 1.0)
-"""Of the risk budget: how likely a step may be to violate the task, most cautious first."""
-_FUTILE_SAMPLES = 15  # after this many, exploration takes the next larger share
+_FUTILE_SAMPLES = 15  # after this many, exploration takes the next larger risk
 _IDLE_EFFORT = 500  # updates a replan that keep p_lower fresh in a small world
 _PATIENT_REPLANS = 25  # with a probability below 1, search thoroughly at least this often
-
-
-def risk_budget(scenario: Scenario) -> float:
-    """What learning may spend. At least half of 1 - ``task.probability`` is left for the task."""
-    return min(scenario.exploration.risk, (1 - scenario.task.probability) / 2)
-
-
-def build_abstraction(
-    scenario: Scenario, world: World, task: TaskAutomaton, noises: tuple[Noise, ...], most: Floats
-) -> Abstraction:
-    return Abstraction(scenario, world, task, noises, most, _tails(scenario))
-
-
-def _tails(scenario: Scenario) -> list[float]:
-    sure = [] if scenario.noise.distribution == "gaussian" else [0.0]
-    budget = risk_budget(scenario)
-    return sure + [budget * share for share in _RISK_SHARES if budget > 0]
 
 
 class Synthesis:
@@ -60,8 +39,8 @@ class Synthesis:
         self.outlook = Outlook(abstraction)
         self.aim: Aim | None = self.outlook.aim(state, scenario.task.probability)
         self.lower = LowerBounds(self.outlook)
-        self.tails = _tails(scenario)
-        self._cycles = scenario.exploration.strategy == "cycle"
+        self.tails = risk_tails(scenario)
+        self._cycles = scenario.cycles
         self._replans = 0
         self._uncertainty: float | None = None
         self._safe: dict[tuple[int, int], Ints] = {}
@@ -162,7 +141,7 @@ class Synthesis:
                 game.depth[stage, product.move_kinds[move], product.home[target]]
             ), -gaps.min(initial=np.inf)
 
-        return int(max(moves, key=rank))
+        return max(moves.tolist(), key=rank)
 
     def risk(self, state: int, move: int, level: int) -> float:
         """An upper bound on the probability that the move makes the task impossible."""

@@ -8,6 +8,7 @@ from numba import njit
 from imdp_planner.abstraction.clearance import Clearance
 from imdp_planner.abstraction.expectation import (
     Landings,
+    leaf,
     least_expectation,
     make_scratch,
     target_expectation,
@@ -118,7 +119,7 @@ def visited(game: Game, policy: Ints, start: int) -> Ints:
     return np.array(states)
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@leaf
 def _promising(
     game: Game, state: int, values: Floats, worth: Floats, scratch: tuple[Floats, Ints]
 ) -> tuple[int, int, int]:

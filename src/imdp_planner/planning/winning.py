@@ -107,7 +107,7 @@ def _attract(
         for aim in aims:
             queued[aim] = False
             stage, kind, target = aim
-            passes, fails = -1, safe.depth[aim]  # a narrower error only helps
+            passes, fails = np.int64(-1), safe.depth[aim]  # a narrower error only helps
             for move in range(product.kind_starts[kind], product.kind_starts[kind + 1]):
                 cell = product.cell_at[target - product.move_slots[move]]
                 source = stage * product.cells + cell

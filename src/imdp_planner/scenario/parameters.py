@@ -163,17 +163,17 @@ class Scenario(Section):
     @property
     def subdivide(self) -> int:
         finest = math.ceil(4 * self.world.cell_size / self.reach - 1e-9)
-        return self.exploration.subdivide or (1 if self._cycles else finest)
+        return self.exploration.subdivide or (1 if self.cycles else finest)
 
     @property
     def steps_per_iteration(self) -> int:
-        return self.exploration.steps_per_iteration or (250 if self._cycles else 1)
+        return self.exploration.steps_per_iteration or (250 if self.cycles else 1)
 
     @property
     def max_learning_steps(self) -> int:
         iterations = self.exploration.max_iterations
         if iterations is None:
-            iterations = 100 if self._cycles else 2000
+            iterations = 100 if self.cycles else 2000
         return iterations * self.steps_per_iteration
 
     @property
@@ -181,5 +181,5 @@ class Scenario(Section):
         return self.exploration.max_steps or self.max_learning_steps + 1000
 
     @property
-    def _cycles(self) -> bool:
+    def cycles(self) -> bool:
         return self.exploration.strategy == "cycle"

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from imdp_planner.abstraction.dynamics import make_dynamics
 from imdp_planner.abstraction.noise import make_noise
@@ -52,7 +51,7 @@ class Plant:
         """The next step's noise (m)."""
         return next(self._noise)
 
-    def move(self, displacement: ArrayLike) -> Floats:
+    def move(self, displacement: Floats) -> Floats:
         """Make one step, and return where it ends."""
         start, grid = self.position, self._world.grid
         end = self._dynamics(start) + displacement + self.terrain(start) + self.draw_noise()

@@ -32,6 +32,7 @@ class Referee:
         self._word: list[int] = []
         self._labels: frozenset[str] = frozenset()
         self._crashed = False
+        self._state: int = 0
         self._rebuild()
 
     @property

@@ -71,12 +71,12 @@ def _rough(scenario: Scenario, grid: Grid, rng: np.random.Generator) -> Terrain:
     settings = scenario.simulator
     spacing = max(scenario.world.cell_size, settings.length_scale / _ROUGH_KNOTS_PER_LENGTH_SCALE)
     knots = [
-        np.arange(low + spacing / 2, high + spacing / 2 - 1e-6, spacing)
+        np.arange(low + spacing / 2, high + spacing / 2 - 1e-6, spacing, dtype=np.float64)
         for low, high in zip(grid.lower, grid.upper, strict=True)
     ]
     values = rng.choice(settings.drift_limit * _ROUGH_VALUES, [*map(len, knots), grid.dimension])
     width = math.sqrt(2) * settings.length_scale
-    weights = _apply([np.linalg.inv(_bumps(k, k, width)) for k in knots], values)
+    weights = _apply([np.asarray(np.linalg.inv(_bumps(k, k, width)), float) for k in knots], values)
     return _Bumps(knots, width, weights, settings.drift_limit)
 
 
