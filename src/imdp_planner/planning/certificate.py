@@ -1,5 +1,6 @@
 """Policies with a proven probability of completing the task."""
 
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -20,7 +21,11 @@ from imdp_planner.planning.winning import winning_set
 FULL_EFFORT = 1_000_000
 """The updates of a state that one replan may spend on values."""
 _MAX_SWEEPS = 300
-_FIRST_SWEEPS = 6  # mostly enough to settle on a short policy
+_FIRST_SWEEPS = 3  # mostly enough to settle on a short policy
+_SWEEPS_A_ROUND = 4
+_MAX_ROUNDS = 80
+_SHORTFALL = 0.3  # the bound on the steps is then within 1 / (1 - 0.3) of the counts
+_SLOWEST = 0.98
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,15 +54,13 @@ def certify_surely(
     states = outlook.order[winning.members[outlook.order]]
     values = -np.where(winning.members, outlook.distance, 0.0)
     short = policy.copy()
+    for _ in range(_FIRST_SWEEPS):
+        count_steps(game, states, values, short, True)
     # A finite bound on its steps proves that the short policy, too, cannot circle for ever.
-    for sweeps in (_FIRST_SWEEPS, _sweeps(FULL_EFFORT, len(states))):
-        for _ in range(sweeps):
-            if count_steps(game, states, values, short, True) < 0.1:
-                break
-        certificate = _timed(game, outlook, 1.0, short, start, values)
-        if math.isfinite(certificate.expected_steps):
-            return winning, certificate
-    return winning, _timed(game, outlook, 1.0, policy, start, values)
+    certificate = _timed(game, outlook, 1.0, short, start, values, improve=True)
+    if math.isinf(certificate.expected_steps):
+        certificate = _timed(game, outlook, 1.0, policy, start, values)
+    return winning, certificate
 
 
 class LowerBounds:
@@ -95,27 +98,45 @@ class LowerBounds:
         for _ in range(_sweeps(FULL_EFFORT, len(states))):
             if raise_probabilities(game, states, values, policy, 0.0, -1) < 1e-6:
                 break
-        guess = -np.minimum(self._outlook.distance, len(order))
+        guess = -np.where(policy >= 0, self._outlook.distance, 0.0)
         return _timed(game, self._outlook, float(values[start]), policy, start, guess)
 
 
 def _timed(
-    game: Game, outlook: Outlook, probability: float, policy: Ints, start: int, guess: Floats
+    game: Game,
+    outlook: Outlook,
+    probability: float,
+    policy: Ints,
+    start: int,
+    values: Floats,
+    improve: bool = False,
 ) -> Certificate:
-    """Bound the policy's expected steps, starting from a ``guess`` of their negatives.
+    """Bound the policy's expected steps, and with ``improve`` shorten it on the way.
 
-    If counts E fall short of 1 + (the greatest expected E after the move) by at most d < 1
-    everywhere, then E / (1 - d) does not fall short at all, and so is an upper bound.
+    ``values`` are minus a guess of them, and 0 where there is no move. If counts E fall short of
+    1 + (the greatest expected E after the move) by at most d < 1 everywhere, then E / (1 - d)
+    does not fall short at all, and so is an upper bound, however E was found.
     """
-    states = _by_distance(outlook, visited(game, policy, start))
-    values, kept = np.zeros(len(policy)), np.full_like(policy, -1)
-    values[states], kept[states] = guess[states], policy[states]
-    for _ in range(_sweeps(FULL_EFFORT, len(states))):
-        if count_steps(game, states, values, kept, False) < 0.3:
+    effort = 0
+    for rounds in itertools.count(1):
+        states = _by_distance(outlook, visited(game, policy, start))
+        changes = []
+        for _ in range(_SWEEPS_A_ROUND):
+            before = values[states]
+            changes.append(count_steps(game, states, values, policy, False))
+        shortfall = step_shortfall(game, states, values, policy) + 1e-6
+        effort += _SWEEPS_A_ROUND * len(states)
+        if shortfall < _SHORTFALL or effort > FULL_EFFORT or rounds == _MAX_ROUNDS:
             break
-    shortfall = step_shortfall(game, states, values, kept) + 1e-6
+        # Where nature can stall, the counts creep up geometrically. Leap to that series's sum.
+        ratio = min(changes[-1] / max(changes[-2], 1e-12), _SLOWEST)
+        values[states] -= np.maximum(before - values[states], 0.0) * ratio / (1 - ratio)
+        if improve:
+            count_steps(game, states, values, policy, True)
+    covered = np.full_like(policy, -1)
+    covered[states] = policy[states]
     steps = -float(values[start]) / (1 - shortfall) if shortfall < 1 else math.inf
-    return Certificate(probability, kept, steps)
+    return Certificate(probability, covered, steps)
 
 
 def _by_distance(outlook: Outlook, states: Ints) -> Ints:
