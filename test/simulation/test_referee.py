@@ -22,8 +22,7 @@ def test_the_whole_path_is_judged(variant, path, verdict):
     referee, path = Referee(variant(), build_world(variant())), np.array(path)
     referee.start(path[0])
     for start, end in pairwise(path):
-        referee.sweep(start, end)
-        referee.arrive(end)
+        referee.step(start, end)
     assert (referee.satisfied, referee.violated) == (verdict == "satisfied", verdict == "violated")
 
 
@@ -32,7 +31,7 @@ def test_a_hazard_thinner_than_a_cell_counts_only_where_it_is(variant):
     for y, violated in ((0.5, True), (0.7, False)):
         referee = Referee(scenario, build_world(scenario))
         referee.start(np.array([0.5, y]))
-        referee.sweep(np.array([0.5, y]), np.array([2.5, y]))
+        referee.step(np.array([0.5, y]), np.array([2.5, y]))
         assert referee.violated == violated
 
 

@@ -19,7 +19,6 @@ from imdp_planner.abstraction.task import TaskAutomaton
 from imdp_planner.arrays import Bools, Floats, Ints
 from imdp_planner.errors import InputError
 from imdp_planner.geometry.neighbourhood import Neighbourhood
-from imdp_planner.geometry.swept import is_hidden
 from imdp_planner.geometry.world import World
 from imdp_planner.scenario.parameters import Scenario
 from imdp_planner.solver.model import IntervalMDP
@@ -110,7 +109,8 @@ class Abstraction:
             if abs(end - start) > radius:
                 return False
             pane = pane * (2 * radius + 1) + end - start + radius
-        return not is_hidden(self.product.hidden[self.product.sight[stage], cell], pane)
+        byte = self.product.hidden.item(self.product.sight.item(stage), cell, pane >> 3)
+        return not byte >> (pane & 7) & 1
 
     def total_uncertainty(self, levels: Ints) -> float:
         """The paper's measure: the widths of all transition intervals, summed."""

@@ -52,7 +52,7 @@ class Product(NamedTuple):
 
     def target(self, state: int, move: int) -> int:
         """The cell that the move aims at."""
-        return int(self.cell_at[self.home[state % self.cells] + self.move_slots[move]])
+        return self.cell_at.item(self.home.item(state % self.cells) + self.move_slots.item(move))
 
     def targets(self, policy: Ints, stage: int) -> Ints:
         """The cell that a policy aims at from each cell of a stage, or -1."""

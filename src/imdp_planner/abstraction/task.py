@@ -42,7 +42,9 @@ class TaskAutomaton:
 
     def read(self, stage: int, cell: int) -> int:
         """The state after entering the cell."""
-        return int(self.transitions[stage, self.letters[cell]]) if stage < self.stages else stage
+        if stage >= self.stages:
+            return stage
+        return self.transitions.item(stage, self.letters.item(cell))
 
 
 def build_task(formula: str, world: World) -> TaskAutomaton:

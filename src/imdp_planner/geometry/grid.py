@@ -46,10 +46,10 @@ class Grid:
 
     def clearance(self, point: ArrayLike) -> float:
         """How far the point lies inside the world (m); negative outside."""
-        return min(
-            min(x - low, low + self.cell_size * size - x)
-            for x, low, size in zip(np.asarray(point).tolist(), self.lower, self.shape, strict=True)
-        )
+        least = math.inf
+        for x, low, size in zip(np.asarray(point).tolist(), self.lower, self.shape, strict=True):
+            least = min(least, x - low, low + self.cell_size * size - x)
+        return least
 
     def contains(self, points: ArrayLike) -> bool:
         """Whether the point, or every row of points, lies in the world or on its boundary."""

@@ -112,12 +112,12 @@ class DriftModel:
 
     def mean(self, point: Floats, cell: int) -> Floats:
         """The mean of ``predict`` at a point of the cell; quicker once the cell is learned."""
-        mean, deviations = np.empty(len(point)), self.cell_deviation[cell].tolist()
+        mean = np.empty(len(point))
         for group in self.groups:
-            if deviations[group.axes[0]] >= group.kernel.std:
+            if self.cell_deviation.item(cell, group.axes[0]) >= group.kernel.std:
                 return self.predict(point)[0]
-            tile = group.tiling.tile_of(point)
-            mean[group.axes] = group.tiles[tile].mean(point[None] - group.tiling.origin(tile))[0]
+            tile = group.tiling.tile_of_cell(cell)
+            mean.put(group.axes, group.tiles[tile].mean(point - group.tiling.origin(tile)))
         return mean
 
     def cell_means(self) -> Floats:

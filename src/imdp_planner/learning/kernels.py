@@ -41,18 +41,22 @@ class Kernel:
     def __call__(self, a: Floats, b: Floats) -> Floats:
         """The covariance of each point of ``a`` (rows) with each point of ``b`` (columns)."""
         if len(a) == 1:
-            return self._row(a[0], b)[None]
+            return self.row(a[0], b)[None]
         if len(b) == 1:
-            return self._row(b[0], a)[:, None]
+            return self.row(b[0], a)[:, None]
         if len(a) == 0 or len(b) == 0:
             return np.zeros((len(a), len(b)))
         with torch.no_grad():
             return self.module.forward(torch.tensor(a), torch.tensor(b)).numpy()
 
-    def _row(self, point: Floats, others: Floats) -> Floats:
-        # The controller asks for one row at every step. A call into torch for it would take
-        # longer than all the rest of the step.
-        squared = np.square(others - point) @ self._inverse_squares
+    def row(self, point: Floats, others: Floats) -> Floats:
+        """One point's covariance with others, in NumPy.
+
+        The controller asks for a row at every step, and a call into torch would take longer than
+        all the rest of the step.
+        """
+        gaps = others - point
+        squared = (gaps * gaps).dot(self._inverse_squares)
         if self.name not in _SMOOTHNESS:
             return self.std**2 * np.exp(-0.5 * squared)
         scaled = np.sqrt(2 * _SMOOTHNESS[self.name] * squared)

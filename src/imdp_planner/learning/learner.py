@@ -55,7 +55,7 @@ class Learner:
         ]
         # The margin's errors are in every sample too, so they count as noise.
         self.noises = [math.hypot(scale, drift.margin) for scale in noise_scales]
-        self.noise_limits = noise_limits
+        self.noise_limits = noise_limits + LENGTH_TOLERANCE
         self.complaint = ""
         self._grid = grid
         self._limit = per_axis(drift.bound or math.inf, dimension)
@@ -94,7 +94,7 @@ class Learner:
 
     def observe(self, position: Floats, drift: Floats, estimate: Floats, error: Floats) -> Verdict:
         """Check and keep the sample of a step that relied on ``estimate`` ± ``error``."""
-        broken = bool((np.abs(drift - estimate) > self.tolerated(error)).any())
+        broken = any((abs(drift - estimate) > self.tolerated(error)).tolist())
         if broken and self._impossible(position, drift):
             return Verdict.MISMATCH
         surprised = False
@@ -116,7 +116,7 @@ class Learner:
 
     def tolerated(self, error: Floats) -> Floats:
         """How far a step may miss its target when the drift's error is bounded by ``error``."""
-        return error + self.noise_limits + LENGTH_TOLERANCE
+        return error + self.noise_limits
 
     def _impossible(self, position: Floats, drift: Floats) -> bool:
         """Whether no cautious version of this model could have produced the sample."""

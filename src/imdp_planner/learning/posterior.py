@@ -28,8 +28,8 @@ class Posterior(Protocol):
     def condition(self, positions: Floats, drifts: Floats) -> "Posterior":
         """The posterior after these samples too."""
 
-    def mean(self, points: Floats) -> Floats:
-        """The mean alone, which is quicker."""
+    def mean(self, point: Floats) -> Floats:
+        """The mean alone at one point, which is quicker."""
 
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
         """The mean (a column for each axis) and a bound on its error's deviation."""
@@ -107,8 +107,8 @@ class ExactPosterior:
             probe_variance=self.probe_variance - np.square(probes).sum(axis=0),
         )
 
-    def mean(self, points: Floats) -> Floats:
-        return self.kernel(points, self.positions) @ self._coefficients
+    def mean(self, point: Floats) -> Floats:
+        return self.kernel.row(point, self.positions).dot(self._coefficients)
 
     @cached_property
     def _coefficients(self) -> Floats:
@@ -210,8 +210,12 @@ class SparsePosterior:
             information=self.information + 2 * float(np.log(np.diag(factor) / self.noise).sum()),
         )
 
-    def mean(self, points: Floats) -> Floats:
-        return self.basis.features(points) @ self.weights
+    def mean(self, point: Floats) -> Floats:
+        return self.basis.kernel.row(point, self.basis.points).dot(self._coefficients)
+
+    @cached_property
+    def _coefficients(self) -> Floats:
+        return self.basis.whitening @ self.weights
 
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
         features = self.basis.features(points)

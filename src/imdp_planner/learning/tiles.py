@@ -6,9 +6,10 @@ step's cost nor the accuracy depends on the size of the world.
 
 import itertools
 import math
+import operator
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -57,22 +58,18 @@ class Tiling:
         return [math.ceil(n / c) for n, c in zip(self.grid.shape, self.cells, strict=True)]
 
     def tile_of(self, point: Floats) -> Tile:
-        grid = self.grid
-        return tuple(
-            min(max(int((x - low) / grid.cell_size), 0), n - 1) // cells
-            for x, low, n, cells in zip(
-                point.tolist(), grid.lower, grid.shape, self.cells, strict=True
-            )
-        )
+        return self.tile_of_cell(self.grid.cell_of(point))
+
+    def tile_of_cell(self, cell: int) -> Tile:
+        return tuple(map(operator.floordiv, self.grid.indices[cell].tolist(), self.cells))
 
     def origin(self, tile: Tile) -> Floats:
-        size = self.grid.cell_size
-        return np.array(
-            [
-                low + size * c * t
-                for low, c, t in zip(self.grid.lower, self.cells, tile, strict=True)
-            ]
-        )
+        return self._origins[tile]
+
+    @cached_property
+    def _origins(self) -> Floats:
+        tiles = np.moveaxis(np.indices(self.counts), 0, -1)
+        return self.grid.lower + self.grid.cell_size * np.array(self.cells) * tiles
 
     def hears(self, tile: Tile, points: Floats) -> Bools:
         """Which of the points lie in the tile or its halo."""

@@ -115,9 +115,9 @@ class Mission:
             progress.begin(position)
         elif start is not None:
             clear = self.abstraction and self.abstraction.sees(progress.stage, progress.cell, cell)
-            progress.advance(position, None if clear else start)
+            progress.advance(position, cell, None if clear else start)
         elif cell != progress.cell or not grid.contains(position):
-            progress.advance(position, None)
+            progress.advance(position, cell, None)
             if self.certificate is not None:
                 self.withdraw("The robot was moved, so the task is certified anew.")
 
@@ -127,12 +127,9 @@ class Mission:
             self.state = self._live_state()
             if self.certificate is not None and self.certificate.policy[self.state] < 0:
                 self.withdraw("The robot has left the cells that the certificate covers.")
-            with (
-                single_threaded()
-                if self._replan_is_due() or self._learns_each_step
-                else nullcontext()
-            ):
-                if self._replan_is_due():
+            due = self._replan_is_due()
+            with single_threaded() if due or self._learns_each_step else nullcontext():
+                if due:
                     self._replan()
                 assert self.synthesis is not None
                 return self._move(self.synthesis, position)

@@ -47,17 +47,15 @@ class Progress:
             )
         self.stage, self.cell = stage, cell
 
-    def advance(self, position: Floats, swept_from: Floats | None) -> None:
-        """Read the position after a move, and judge the path to it if its start is given."""
-        grid, task = self.world.grid, self.task
-        cells = [grid.cell_of(position)]
+    def advance(self, position: Floats, cell: int, swept_from: Floats | None) -> None:
+        """Read the cell of a move's end, and judge the path to there if its start is given."""
+        grid, task, before = self.world.grid, self.task, self.stage
+        self.stage, self.cell = task.read(before, cell), cell
+        hit = [cell] if self.stage == task.rejecting else []
         if swept_from is not None:
             own = task.letters[grid.cell_of(swept_from)]
-            path = crossed_cells(grid, swept_from, position)
-            cells = [cell for cell in path if task.letters[cell] != own] + cells
-        self.cell = cells[-1]
-        hit = [cell for cell in cells if task.read(self.stage, cell) == task.rejecting]
-        self.stage = task.read(self.stage, cells[-1])
+            path = [c for c in crossed_cells(grid, swept_from, position) if task.letters[c] != own]
+            hit = [c for c in path if task.read(before, c) == task.rejecting] + hit
         if hit or not (self.world.walls or grid.contains(position)):
             self.stage = task.rejecting
             what = f"entered {self._describe(hit[0])}" if hit else "left the world"

@@ -55,10 +55,9 @@ class Plant:
         """Make one step, and return where it ends."""
         start, grid = self.position, self._world.grid
         end = self._dynamics(start) + displacement + self.terrain(start) + self.draw_noise()
-        if self._world.walls:
+        if self._world.walls and grid.clearance(end) < 0:
             end = np.minimum(np.maximum(end, grid.lower), grid.upper)
-        self.referee.sweep(start, end)
-        self.referee.arrive(end)
+        self.referee.step(start, end)
         self.position = end
         return end.copy()
 

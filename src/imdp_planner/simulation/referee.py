@@ -49,7 +49,7 @@ class Referee:
 
     def sweep(self, start: Floats, end: Floats) -> None:
         """Judge a straight piece of a step's path."""
-        if self.satisfied or self._plain_labels(start, end) == self._labels:
+        if self.satisfied:
             return
         self._crashed |= self._world.collides(start, end)
         for labels in self._world.labels_along(start, end):
@@ -60,18 +60,27 @@ class Referee:
 
     def arrive(self, position: Floats) -> None:
         """Read the end of a step."""
-        labels = self._plain_labels(position, position)
-        self._labels = self._world.labels_at(position) & self._atoms if labels is None else labels
-        letter = self._letter(self._labels)
-        self._word.append(letter)
-        self._state = int(self._automaton.transitions[self._state, letter])
+        self._read(self._world.labels_at(position) & self._atoms)
+
+    def step(self, start: Floats, end: Floats) -> None:
+        """Judge a whole step in a straight line."""
+        if self._plain_labels(start, end) == self._labels:
+            self._read(self._labels)
+        else:
+            self.sweep(start, end)
+            self.arrive(end)
+
+    def _read(self, labels: frozenset[str]) -> None:
+        self._labels = labels
+        self._word.append(self._letter(labels))
+        self._state = self._automaton.transitions.item(self._state, self._word[-1])
 
     def _plain_labels(self, a: Floats, b: Floats) -> frozenset[str] | None:
         """A short cut: the labels of the box between two points, if it is free and all alike."""
         grid, box = self._world.grid, []
         for x, y, low, size in zip(a.tolist(), b.tolist(), grid.lower, grid.shape, strict=True):
-            first = (min(x, y) - low) / grid.cell_size - _EDGE
-            last = (max(x, y) - low) / grid.cell_size + _EDGE
+            x, y = (x, y) if x < y else (y, x)
+            first, last = (x - low) / grid.cell_size - _EDGE, (y - low) / grid.cell_size + _EDGE
             if first < 0 or last >= size:
                 return None
             box.append(slice(int(first), int(last) + 1))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -29,11 +30,14 @@ class _Bumps:
 
     def __call__(self, position: Floats) -> Floats:
         drift = self.weights
-        for coordinate, knots in zip(position, self.knots, strict=True):
-            drift = np.exp(-(((knots - coordinate) / self.width) ** 2)) @ drift.reshape(
-                len(knots), -1
-            )
-        return np.minimum(np.maximum(drift, -self.limit), self.limit)
+        for coordinate, knots in zip((position / self.width).tolist(), self._scaled, strict=True):
+            gaps = knots - coordinate
+            drift = np.exp(-gaps * gaps).dot(drift.reshape(len(knots), -1))
+        return np.array([min(max(value, -self.limit), self.limit) for value in drift.tolist()])
+
+    @cached_property
+    def _scaled(self) -> list[Floats]:
+        return [knots / self.width for knots in self.knots]
 
 
 def make_terrain(scenario: Scenario, grid: Grid, seed: int) -> Terrain:
