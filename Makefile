@@ -33,17 +33,17 @@ test-install:
 	PYTHON=$(PYTHON) scripts/test_install.sh
 
 lint: $(VENV)/.dev
-	$(VENV)/bin/ruff check .
-	$(VENV)/bin/ruff format --check .
-	$(VENV)/bin/mypy
+	$(VENV)/bin/python -m ruff check .
+	$(VENV)/bin/python -m ruff format --check .
+	$(VENV)/bin/python -m mypy
 	if [ -f .importlinter ]; then PYTHONPATH=src $(VENV)/bin/lint-imports; fi
 
 build: $(VENV)/.runtime
-	@$(RUN) colcon --log-base log/$(NAME) --log-level error build --paths . --symlink-install \
+	@$(RUN) python -m colcon --log-base log/$(NAME) --log-level error build --paths . --symlink-install \
 		--build-base build/$(NAME) --install-base install/$(NAME) \
 		--cmake-args -Wno-dev -DPython3_EXECUTABLE=$(CURDIR)/$(VENV)/bin/python
 
-shell: build
+shell: build $(VENV)/.dev
 	@$(RUN) bash
 
 clean:

@@ -15,7 +15,8 @@ if [[ $name != system-* ]]; then
 fi
 
 setup="$root/install/$name/local_setup.bash"
-if [[ -f $setup && ($1 != colcon || " $* " != *" build "*) ]]; then
+# A build must not take its own earlier install for an underlay.
+if [[ -f $setup && " $* " != *" colcon "*" build "* ]]; then
   source "$setup"
 fi
 exec "$@"

@@ -180,10 +180,10 @@ class WheeledBase(_Clocked):
         for _ in range(2):
             self.bench.diagnostic("step_driver_node")
 
-    def send(self, x, y, age=0.0, step=None):
+    def send(self, x, y, age=0.0, step=None, frame="map"):
         self._step += 1
         command = RegionCommand(step=step or self._step)
-        command.header.stamp, command.header.frame_id = self.now(-age), "map"
+        command.header.stamp, command.header.frame_id = self.now(-age), frame
         command.displacement.x, command.displacement.y = x, y
         self.repeat(command)
         return command

@@ -72,6 +72,10 @@ def test_refuses_a_stale_or_broken_command(base, x, age, reason):
     assert base.position == start
 
 
+def test_refuses_a_command_in_another_frame(base):
+    assert_fails(base, base.send(1.0, 0.0, frame="earth"), "world.frame_id")
+
+
 def test_stops_when_the_base_does_not_move(base):
     base.blocked = True
     assert_fails(base, base.send(1.0, 0.0), "did not move")
@@ -147,6 +151,14 @@ def test_a_holonomic_base_on_plain_twist_slides_without_turning(bench):
     base.connect()
     assert_drives(base, -0.3, 0.4)
     assert not any(twist.angular.z for twist in base.velocities)
+
+
+def test_with_no_localisation_at_all_it_drives_in_the_wheel_frame_and_says_so(bench):
+    base = WheeledBase(bench)
+    driver = bench.start("step_driver_node", {}, ["-r", "odom:=nowhere"])
+    base.be_heard()
+    assert_drives(base, 0.2, 0.1)
+    assert "Nothing publishes odom" in bench.log(driver)
 
 
 @pytest.mark.parametrize("stamped", [True, False])

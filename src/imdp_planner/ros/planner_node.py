@@ -152,7 +152,7 @@ class PlannerNode(LifecycleNode):
 
     def _beat(self) -> None:
         self._poses.discover()
-        if self._active and self._loop.status.outcome is None:
+        if self._loop.may_move:
             self._pose_prompt.ask_if_needed(self._loop.handshake.poses.age)
         self._loop.advance()
         self._loop.publish_status()

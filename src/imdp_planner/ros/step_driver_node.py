@@ -14,7 +14,7 @@ from imdp_planner.ros.diagnostics import OK, WARN, Health, publish_diagnostics
 from imdp_planner.ros.messages import from_pose
 from imdp_planner.ros.motion import STILL, Move
 from imdp_planner.ros.parameters import on_change, read_scenario
-from imdp_planner.ros.pose import Pose, PoseFilter
+from imdp_planner.ros.pose import Pose, PoseFilter, same_frame
 from imdp_planner.ros.pose_input import PoseInput
 from imdp_planner.ros.runner import run
 from imdp_planner.ros.velocity_output import VelocityOutput
@@ -66,6 +66,9 @@ class StepDriverNode(Node):
     def _accept(self, command: RegionCommand) -> None:
         self._halt("A newer command replaced this one.")
         self._command = command
+        frame, world = command.header.frame_id, self._scenario.world.frame_id
+        if not same_frame(frame, world):
+            self._halt(f"The command is in the frame {frame!r}, but world.frame_id is {world!r}.")
 
     def _on_wheels(self, message: Odometry) -> None:
         pose, now = from_pose(message, 2), self._now()

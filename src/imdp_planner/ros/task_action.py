@@ -73,6 +73,9 @@ class TaskAction:
                 planner.set_task(formula, probability)
 
         def begun(_: None) -> None:
+            if not loop.is_open:
+                self._end(goal, Result.CANCELLED, "The planner was cleaned up.")
+                return
             self.finish(Result.PREEMPTED, "A newer goal replaced this one.")
             self._goal, loop.error = goal, None
             loop.handshake.discard()

@@ -9,7 +9,7 @@ from rclpy.node import Node
 
 from imdp_planner.errors import PlannerError, RecordError
 from imdp_planner.msg import PlannerStatus, RegionCommand, StepResult
-from imdp_planner.planning.status import Command, Status
+from imdp_planner.planning.status import Command, Phase, Status
 from imdp_planner.ros.clocks import RosTime
 from imdp_planner.ros.handshake import Handshake, Measurement
 from imdp_planner.ros.messages import LATCHED, seconds, to_command, to_header, to_status
@@ -70,6 +70,10 @@ class TaskLoop:
     @property
     def awaits_goal(self) -> bool:
         return "goal" in self._holds
+
+    @property
+    def may_move(self) -> bool:
+        return not self._holds and self.status.outcome is None
 
     def hold(self, cause: str, reason: str) -> None:
         """Stop the robot until ``release`` is called with the same cause."""
@@ -144,10 +148,9 @@ class TaskLoop:
             failures = f"Paused after {handshake.failures} failed steps; call resume."
             self.hold("pause", f"{failures} {self._last_fault}")
         if self._open and not self.worker.busy:
-            may_move = not self._holds and self.status.outcome is None
-            if measurement := handshake.measure(now, afresh=may_move):
+            if measurement := handshake.measure(now, afresh=self.may_move):
                 self._plan(measurement)
-            elif may_move and self._commands.get_subscription_count():
+            elif self.may_move and self._commands.get_subscription_count():
                 self._send(now)
         if self._changed:
             self.publish_status()
@@ -179,6 +182,8 @@ class TaskLoop:
             return "use_sim_time is set, but nothing has arrived on /clock."
         if self.handshake.poses.current and not self._commands.get_subscription_count():
             return "Nothing listens on region_command. Start the step driver or the simulator."
+        if self.worker.busy and self.status.phase is Phase.WAITING and not self._fault:
+            return "Making the first plan. After an installation this compiles for a while."
         reasons = (self._fault, self.handshake.waiting_for())
         return " ".join(dict.fromkeys(filter(None, reasons)))
 
