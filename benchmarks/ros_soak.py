@@ -1,11 +1,11 @@
 """The nodes' memory and pace over 10,000 steps, with a run record. Run it in `make shell`.
 
-The robot patrols the case study: each task is a goal on satisfy_task, to the far corner or back.
-It learns and replans at every step, so the samples grow to the number of steps.
+The robot patrols the west side of the case study. Each task is a goal on satisfy_task of three
+laps, certified anew with all the samples so far.
 """
 
 import argparse
-import itertools
+import functools
 import subprocess
 import sys
 import tempfile
@@ -21,7 +21,9 @@ from imdp_planner.ros.observer import observe
 from imdp_planner.ros.processes import start_node
 
 NODES = ("planner_node", "simulator_node")
-PATROL = ("!Haz U Goal", "!Haz U Home")
+PATROL = functools.reduce(
+    lambda rest, region: f"!Haz U ({region} & ({rest}))", ["South", "North"] * 3, "true"
+)
 ALLOWED_GROWTH = 0.05  # from the first tenth of the run to its end
 
 
@@ -29,8 +31,8 @@ def patrol(observer, steps):
     """Yields the number of steps made so far, after each task."""
     client, made = ActionClient(observer.node, SatisfyTask, "satisfy_task"), 0
     observer.wait(client.server_is_ready)
-    for formula in itertools.cycle(PATROL):
-        accepted = client.send_goal_async(SatisfyTask.Goal(formula=formula))
+    while made < steps:
+        accepted = client.send_goal_async(SatisfyTask.Goal(formula=PATROL))
         if not observer.wait(accepted.done):
             sys.exit("A node ended.")
         finished = accepted.result().get_result_async()
@@ -38,11 +40,9 @@ def patrol(observer, steps):
             sys.exit("A node ended.")
         result = finished.result().result
         if result.error_code:
-            sys.exit(f"The task {formula} failed after {made} steps: {result.error_msg}")
+            sys.exit(f"A task failed after {made} steps: {result.error_msg}")
         made += result.status.steps
         yield made
-        if made >= steps:
-            return
 
 
 def main() -> int:
@@ -54,7 +54,8 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as folder, observe() as observer:
         parameters = {
             "params_file": packaged_config("case_study_assured"),
-            "regions.Home": [0.0, 0.0, 1.0, 1.0],
+            "regions.South": [0.0, 0.0, 2.0, 1.0],
+            "regions.North": [0.0, 4.0, 2.0, 5.0],
             "planner.wait_for_goal": True,
             "planner.settle_time": 0.0,
             "planner.record": Path(folder, "soak.jsonl"),

@@ -4,6 +4,7 @@ import math
 import os
 import resource
 
+import numpy as np
 import pytest
 from ros_robots import SteppedRobot, true_samples
 
@@ -168,6 +169,18 @@ def test_pauses_when_the_base_does_not_move(robot, success, reason):
     status = robot.bench.status(lambda s: s.paused)
     assert reason in status.reason and status.samples == before
     robot.bench.trigger("resume")
+
+
+def test_a_wall_that_stops_the_robot_is_no_failure_and_no_sample(robot):
+    inside = robot.position
+    robot.position = np.array([inside[0], 6.0])
+    robot.answer(robot.command(), success=False)
+    before = sample_count(robot)
+    for _ in range(MAX_FAILURES + 1):
+        robot.answer(robot.command())
+    assert sample_count(robot) == before and not robot.bench.status().paused
+    robot.position = inside
+    robot.answer(robot.command(), success=False)
 
 
 def test_replans_from_where_the_robot_was_pushed_while_paused(robot):

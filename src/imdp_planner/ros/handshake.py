@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from imdp_planner.arrays import Floats
+from imdp_planner.geometry.grid import LENGTH_TOLERANCE
 from imdp_planner.planning.status import Command
 from imdp_planner.ros.pose import Pose, PoseFilter, wrap
 from imdp_planner.scenario.parameters import Scenario
@@ -45,7 +46,7 @@ class Handshake:
     robot stands still, and is not learned from.
 
     Args:
-        scenario: Gives the ``planner`` settings, the world's frame and the driver's top speed.
+        scenario: Gives the ``planner`` settings, the world and the driver's top speed.
         report: Is told each fault, in words.
 
     Attributes:
@@ -55,6 +56,7 @@ class Handshake:
     """
 
     def __init__(self, scenario: Scenario, report: Callable[[str], None]) -> None:
+        self._scenario = scenario
         self._settings = scenario.planner
         self._dimension = scenario.dimension
         self._fastest = 2 * scenario.driver.max_speed
@@ -195,7 +197,8 @@ class Handshake:
         command, start = step.command, step.start.position[: self._dimension]
         wanted = min(math.hypot(*command.displacement), math.dist(command.target, start))
         moved = end.distance(step.start)
-        if step.clean and wanted > self._settings.rest_tolerance and moved < _STUCK_SHARE * wanted:
+        stuck = wanted > self._settings.rest_tolerance and moved < _STUCK_SHARE * wanted
+        if step.clean and stuck and not self._at_wall(end):
             step.clean = False
             self._fail(
                 f"The robot did not move in step {command.step}, although the driver says it did."
@@ -205,6 +208,15 @@ class Handshake:
             return None
         self._step, self.failures = None, 0
         return self._take(end, learn=True)
+
+    def _at_wall(self, pose: Pose) -> bool:
+        """A wall may stop a sound base dead. The planner takes no sample there."""
+        world, at = self._scenario.world, pose.position[: self._dimension]
+        mapped = world.map is not None or self._settings.map_from_topic
+        if world.boundary != "wall" or mapped or world.lower is None or world.upper is None:
+            return False
+        gap = np.minimum(at - world.lower, world.upper - at).min()
+        return bool(abs(gap) <= self._scenario.drift.margin + LENGTH_TOLERANCE)
 
     def _take(self, pose: Pose, *, learn: bool) -> Measurement:
         self._measured, self._rewound = pose, False

@@ -30,7 +30,8 @@ def read_scenario(node: Node, adjustable: Collection[str] = ()) -> Scenario:
     """Check the node's parameters, and declare them with the values in force.
 
     The parameter ``params_file`` names a file for our own loader. Parameters given through ROS
-    override it, or make up the whole scenario.
+    override it, or make up the whole scenario. It is not declared itself, so that what
+    ``ros2 param dump`` writes is a scenario.
 
     Args:
         node: A node that has declared nothing yet.
@@ -43,14 +44,11 @@ def read_scenario(node: Node, adjustable: Collection[str] = ()) -> Scenario:
         for name, parameter in node._parameter_overrides.items()
         if name.partition(".")[0] not in _ROS_OWN
     }
-    path = given.pop("params_file", "")
-    scenario = _load(path, given)
+    scenario = _load(given.pop("params_file", ""), given)
     if scenario.dimension > _MAX_DIMENSION:
         raise InputError(f"ROS messages hold 3 axes, but world.lower has {scenario.dimension}.")
     if scenario.use_sim_time and "use_sim_time" not in node._parameter_overrides:
         node.set_parameters([Parameter("use_sim_time", value=True)])
-    described = ParameterDescriptor(description="The scenario file.", read_only=True)
-    node.declare_parameter("params_file", path, described, ignore_override=True)
     for key, value, descriptor in _described(scenario):
         descriptor.read_only = key not in adjustable
         # An adjustable number takes 1 for 1.0, and an empty string to unset it.
