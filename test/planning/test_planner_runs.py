@@ -132,6 +132,15 @@ def test_exploration_leaves_a_cheap_looking_route_whose_blockers_stay_out_of_rea
     assert status.outcome is Outcome.SATISFIED and status.learning_steps < 400
 
 
+def test_the_robot_does_not_stay_where_a_wall_spoils_every_sample(variant, make_robot):
+    scenario = variant(
+        regions__Haz=[2.0, 1.0, 5.0, 2.0], regions__Goal=[4.0, 0.0, 5.0, 1.0], drift__beta=4.0
+    )
+    robot = make_robot(scenario, drift=lambda x: np.array([0.0, -0.39]), noise=0.02)
+    status = robot.drive(Planner(scenario))
+    assert status.outcome is Outcome.SATISFIED and status.steps < 150
+
+
 def test_a_thin_wall_is_not_jumped_and_is_named(variant):
     planner = Planner(variant(regions__Haz=WALL, noise__bound=0.02, drift__bound=0.02))
     assert planner.step([0.5, 0.5]) is None

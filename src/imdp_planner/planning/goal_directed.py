@@ -1,5 +1,7 @@
 """Exploration that samples where it unblocks the task."""
 
+from collections import deque
+
 import numpy as np
 from scipy.special import ndtr
 
@@ -32,10 +34,15 @@ class GoalDirected:
         unfinished = np.arange(product.failure + 1) != product.success
         self._short_of_success = depths(product, aim.clearance, unfinished)
         self._route: Route | None = None
+        self._last_site: tuple[Floats, int] | None = None  # with the samples there were then
+        self._spoiled: deque[Floats] = deque(maxlen=50)
         self._wasted = np.zeros(abstraction.product.cells)
 
     def prepare(self, plan: Plan, state: int) -> bool:
         self._plan = plan
+        if self._last_site is not None and plan.bounds.model.count == self._last_site[1]:
+            self._spoiled.append(self._last_site[0])
+        self._last_site = None
         # Doubling in leaps, so that the robot does not shuttle between two routes at every step.
         penalty = np.exp2(np.floor(np.log2(self._wasted + 1))) - 1
         self._route = Route(self._abstraction, self._aim, plan, state, penalty)
@@ -70,7 +77,9 @@ class GoalDirected:
             reach = self._abstraction.moves.reach * grid.cell_size
             near = np.linalg.norm(grid.centers - focus, axis=1) <= reach
             self._wasted[near] += _PATIENCE * _FUTILE / max(cut[best], _FUTILE / 20)
-        return int(moves[best])
+        move = int(moves[best])
+        self._last_site = self._abstraction.aim_point(state, move), self._plan.bounds.model.count
+        return move
 
     def policy(self) -> Ints:
         route = self._route
@@ -99,4 +108,8 @@ class GoalDirected:
             return np.ones(len(sites))
         scales = [noise.scale for noise in self._abstraction.noises]
         gaps = np.minimum(sites - world.grid.lower, world.grid.upper - sites)
-        return ndtr(gaps / np.hypot(model.predict(position)[1], scales)).prod(axis=1)
+        chance = ndtr(gaps / np.hypot(model.predict(position)[1], scales)).prod(axis=1)
+        # A drift into the wall spoils every sample there, and so is never learned.
+        for target in self._spoiled:
+            chance[np.linalg.norm(sites - target, axis=1) <= 1.5 * world.grid.cell_size] *= 0.5
+        return chance

@@ -17,7 +17,7 @@ from imdp_planner.planning import dead_ends
 from imdp_planner.planning.certificate import Certificate
 from imdp_planner.planning.dead_ends import Note
 from imdp_planner.planning.progress import Progress
-from imdp_planner.planning.risk import risk_budget, risk_tails
+from imdp_planner.planning.risk import boldness, risk_budget, risk_tails
 from imdp_planner.planning.status import Outcome, Phase
 from imdp_planner.planning.synthesis import Synthesis
 from imdp_planner.planning.threads import single_threaded
@@ -171,7 +171,8 @@ class Mission:
         synthesis = old = self.synthesis
         if not (synthesis and synthesis.abstraction is abstraction and synthesis.covers(state)):
             synthesis = self.synthesis = Synthesis(self.scenario, abstraction, state)
-        synthesis.replan(bounds, state)
+        used = tally.learning_steps, tally.risk_spent, synthesis.strategy.futile
+        synthesis.replan(bounds, state, boldness(self.scenario, *used))
         self._stale = False
         if synthesis is not old:
             self._check_prospects(synthesis)

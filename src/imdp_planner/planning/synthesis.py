@@ -17,7 +17,6 @@ from imdp_planner.planning.safe_set import safe_set
 from imdp_planner.planning.values import Game
 from imdp_planner.scenario.parameters import Scenario
 
-_FUTILE_SAMPLES = 15  # after this many, exploration takes the next larger risk
 _IDLE_EFFORT = 500  # updates a replan that keep p_lower fresh in a small world
 _PATIENT_REPLANS = 25  # with a probability below 1, search thoroughly at least this often
 
@@ -72,16 +71,15 @@ class Synthesis:
                 return 1.0
         return self.outlook.upper_bound(state, known)
 
-    def replan(self, bounds: DriftBounds, state: int) -> None:
-        """Rebuild the safe set, with the least risk at which the state belongs to it."""
+    def replan(self, bounds: DriftBounds, state: int, boldness: int) -> None:
+        """Rebuild the safe set, with the first risk from ``boldness`` on that holds the state."""
         product, landings = self.abstraction.product, self.abstraction.landings
         levels = self.abstraction.levels.of_cells(bounds.cell_errors)
         old = self.plan if self._replans else None
         self._replans += 1
         self._safe.clear()
         self._uncertainty = None
-        boldest = max(len(self.tails) - 1, 0)
-        for tail in self.tails[min(self.strategy.futile // _FUTILE_SAMPLES, boldest) :] or [0.0]:
+        for tail in self.tails[boldness:] or [0.0]:
             clearance = self.abstraction.clearance(tail)
             safe = safe_set(product, clearance, levels, self._within)
             self.plan = Plan(bounds, Game(product, landings, clearance, levels, safe.depth), safe)
