@@ -6,7 +6,7 @@ import shapely
 
 from imdp_planner.geometry.grid import Grid
 from imdp_planner.geometry.neighbourhood import Neighbourhood
-from imdp_planner.geometry.swept import crossed_cells, hidden_cells, is_hidden
+from imdp_planner.geometry.swept import Barriers, crossed_cells, hidden_cells, is_hidden
 
 
 def square(index):
@@ -20,7 +20,12 @@ def test_a_cell_is_hidden_exactly_when_the_hull_meets_a_blocking_cell(seed):
     blocked = np.random.default_rng(seed).random(grid.size) < 0.06
     blocked[source] = False
     kinds = blocked[around.nearest].astype(np.int64)
-    rows = hidden_cells(around, kinds, np.array([False, True]), np.arange(grid.size) == source)
+    rows = hidden_cells(
+        around,
+        kinds,
+        Barriers(np.array([[False, True]] * 2), np.array([-1, -1]), np.zeros(2, bool)),
+        np.arange(grid.size) == source,
+    )
     walls = shapely.union_all([square(index) for index in grid.indices[blocked]])
     for pane, offset in enumerate(around.offsets):
         hull = shapely.union(square((5, 5)), square(5 + offset)).convex_hull

@@ -36,6 +36,8 @@ def test_the_case_study_is_learned_certified_and_completed(variant, make_robot, 
     else:
         assert status.learning_steps == status.iterations <= 60
     assert planner.step(robot.position) is None
+    planner.reconfigure(variant(name, task__probability=0.5))
+    assert (planner.status.p_lower, planner.status.reason) == (1, status.reason)
 
 
 def test_three_stages_are_visited_in_order(variant, make_robot):
@@ -139,6 +141,94 @@ def test_the_robot_does_not_stay_where_a_wall_spoils_every_sample(variant, make_
     robot = make_robot(scenario, drift=lambda x: np.array([0.0, -0.39]), noise=0.02)
     status = robot.drive(Planner(scenario))
     assert status.outcome is Outcome.SATISFIED and status.steps < 150
+
+
+STRIPS = {
+    "world__upper": [5.0, 3.0],
+    "regions__Haz": [2.0, 0.0, 2.25, 3.0],
+    "regions__Mud": [3.0, 0.0, 3.25, 3.0],
+    "regions__Wash": [3.5, 0.0, 4.5, 1.0],
+    "regions__Goal": [4.0, 2.0, 5.0, 3.0],
+    "noise__bound": 0.04,
+    "drift__bound": 0.04,
+}
+
+
+@pytest.mark.parametrize(
+    "formula, changes",
+    [
+        ("(!Haz U Goal) | (!Mud U Goal)", {}),
+        ("(!Haz U Goal) & F[0:6] Goal", {}),
+        ("X(!Haz U Goal)", {"regions__Haz": [0.7, 0.0, 0.74, 3.0]}),
+        ("Haz & X(!Haz U Goal)", {"regions__Haz": [0.0, 0.0, 0.75, 3.0, 1.0, 0.0, 1.25, 3.0]}),
+    ],
+)
+def test_no_formula_lets_a_path_slip_over_a_strip_unread(variant, formula, changes):
+    planner = Planner(variant(task__formula=formula, **STRIPS | changes))
+    assert planner.step([0.55, 1.5]) is None
+    assert planner.status.outcome is Outcome.INFEASIBLE
+
+
+def test_a_hazard_that_only_costs_a_wash_is_stepped_on_and_paid_for(variant, make_robot):
+    scenario = variant(task__formula="(!Haz U Goal) | F (Wash & F Goal)", **STRIPS)
+    robot = make_robot(scenario, drift=lambda x: np.zeros(2), noise=0.04)
+    assert robot.drive(Planner(scenario)).outcome is Outcome.SATISFIED
+    assert any(in_box(point, scenario.regions["Wash"]) for point in robot.trail)
+
+    pushed = Planner(scenario)  # over the hazard and into the goal, so that it still owes the wash
+    pushed.step([1.5, 2.5])
+    pushed.step([4.5, 2.5])
+    assert pushed.status.outcome is not Outcome.SATISFIED
+
+
+def test_after_a_wall_stop_only_steps_out_of_its_reach_count_under_a_confidence(variant):
+    for changes, samples in (({}, 0), ({"drift__beta": 4.0}, 5)):
+        planner = Planner(
+            variant(
+                world__upper=[9.0, 0.25],
+                world__cell_size=0.25,
+                exploration__subdivide=1,
+                regions__Haz=[],
+                regions__Goal=[8.0, 0.0, 9.0, 0.25],
+                drift__length_scale=20.0,
+                simulator__start=None,
+                **changes,
+            )
+        )
+        command = planner.step([0.5, 0.1])
+        command = planner.step([command.target[0], 0.0])
+        for _ in range(5):
+            command = planner.step([command.target[0], 0.12])
+        assert planner.status.samples == samples
+
+
+def test_samples_that_contradict_the_known_bound_are_refused(variant):
+    with pytest.raises(InputError, match=r"drift\.bound"):
+        Planner(variant(), samples=Samples(np.ones((3, 2)), np.full((3, 2), 0.9)))
+
+
+def test_a_hopeless_gamble_in_a_large_world_ends_before_the_first_move(variant):
+    scenario = variant(
+        world__upper=[14.0, 14.0],
+        regions__Haz=[6.0, 0.0, 7.0, 7.0, 6.0, 7.25, 7.0, 14.0],
+        regions__Goal=[12.0, 12.0, 14.0, 14.0],
+        noise__distribution="uniform",
+        noise__bound=0.3,
+        task__probability=0.9,
+    )
+    planner = Planner(scenario)
+    assert planner.step([2.0, 2.0]) is None and planner.status.outcome is Outcome.INFEASIBLE
+
+
+def test_a_gamble_that_is_good_enough_is_taken(variant):
+    scenario = variant(
+        regions__Haz=[2.0, 0.0, 2.25, 2.0, 2.0, 2.5, 2.25, 5.0],
+        noise__bound=0.3,
+        drift__bound=0.01,
+        task__probability=0.7,
+    )
+    planner = Planner(scenario)
+    assert planner.step([0.5, 0.5]) is not None and 0.7 <= planner.status.p_lower <= 1
 
 
 def test_a_thin_wall_is_not_jumped_and_is_named(variant):

@@ -48,14 +48,15 @@ def test_a_finished_run_keeps_its_samples_and_starts_afresh(variant, recorded):
     assert (status.outcome, status.steps, status.samples) == (None, 0, samples)
 
 
-def test_a_task_that_was_set_later_is_the_one_resumed(variant, recorded):
+@pytest.mark.parametrize("formula", ["F Goal", "!Haz U Goal"])
+def test_a_task_that_was_set_later_is_the_one_resumed(variant, recorded, formula):
     path, robot = recorded
     planner = Planner(variant(), record=path)
-    planner.set_task("F Goal", 0.9)
+    planner.set_task(formula, 0.9)
     planner.step(robot.position)
     planner.close()
     task = Planner(variant(), record=path).scenario.task
-    assert (task.formula, task.probability) == ("F Goal", 0.9)
+    assert (task.formula, task.probability) == (formula, 0.9)
 
 
 def test_a_record_cut_at_any_byte_resumes_with_its_whole_lines(variant, recorded, caplog):

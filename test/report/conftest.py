@@ -47,6 +47,7 @@ class Script:
             TaskEntry(
                 fresh=fresh,
                 configured_formula=formula,
+                configured_probability=1.0,
                 parameters=parameters,
                 guarantee="The noise is taken to be small.",
             )

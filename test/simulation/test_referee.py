@@ -26,6 +26,16 @@ def test_the_whole_path_is_judged(variant, path, verdict):
     assert (referee.satisfied, referee.violated) == (verdict == "satisfied", verdict == "violated")
 
 
+def test_a_crossing_that_ends_one_branch_of_the_task_counts(variant):
+    scenario = variant(regions__Wash=[0.0, 4.0, 1.0, 5.0], task__formula="(!Haz U Goal) | F Wash")
+    referee = Referee(scenario, build_world(scenario))
+    referee.start(np.array([4.5, 0.5]))
+    referee.step(np.array([4.5, 0.5]), np.array([4.5, 2.5]))
+    assert not referee.satisfied and not referee.violated
+    referee.step(np.array([4.5, 2.5]), np.array([0.5, 4.5]))
+    assert referee.satisfied
+
+
 def test_a_hazard_thinner_than_a_cell_counts_only_where_it_is(variant):
     scenario = variant("case_study", regions__Haz=[1.4, 0.0, 1.45, 0.6])
     for y, violated in ((0.5, True), (0.7, False)):

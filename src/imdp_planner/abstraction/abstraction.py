@@ -76,6 +76,12 @@ class Abstraction:
         self.product = build_product(task, self.around, world.walls, self.moves)
         self.landings = make_landings(self.around, noises, self.spread, self.kept, self.levels)
         self._clearances: dict[float, Clearance] = {}
+        largest = task.stages * self.transitions(np.full(grid.size, self.levels.count - 1))
+        if scenario.cycles and largest > MAX_TRANSITIONS:
+            raise InputError(
+                f"The cycle strategy would write out up to {largest:,} transitions; the limit is "
+                f"{MAX_TRANSITIONS:,}. Use exploration.strategy: goal_directed, or a coarser grid."
+            )
 
     def spreads(self, tail: float) -> tuple[Floats, Floats]:
         """The noise (m) that a move's landing, and that its path, must allow for.

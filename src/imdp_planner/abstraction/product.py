@@ -71,13 +71,14 @@ def build_product(task: TaskAutomaton, around: Neighbourhood, walls: bool, moves
     possible = np.zeros(stages * cells + 2, dtype=np.bool_)
     possible[arrive] = True
     possible[-2:] = True, False
-    shunned, sight = np.unique(task.transitions == task.rejecting, axis=0, return_inverse=True)
-    sight = sight.ravel()
-    by_stage = possible[:-2].reshape(stages, cells)
+    barriers = [task.barriers(stage) for stage in range(stages)]
+    keys = np.array([np.concatenate([part.ravel() for part in each]) for each in barriers])
+    _, examples, sight = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    sight, by_stage = sight.ravel(), possible[:-2].reshape(stages, cells)
     hidden = np.array(
         [
-            hidden_cells(around, letters, blocking, by_stage[sight == row].any(axis=0))
-            for row, blocking in enumerate(shunned)
+            hidden_cells(around, letters, barriers[stage], by_stage[sight == row].any(axis=0))
+            for row, stage in enumerate(examples)
         ]
     )
     return Product(

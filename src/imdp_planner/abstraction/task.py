@@ -4,9 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from imdp_planner.arrays import Ints
+from imdp_planner.arrays import Bools, Ints
+from imdp_planner.geometry.swept import Barriers
 from imdp_planner.geometry.world import World
 from imdp_planner.logic.automaton import Letter, build_automaton
+from imdp_planner.logic.crossing import covers
 from imdp_planner.logic.formula import parse_formula
 
 
@@ -18,11 +20,15 @@ class TaskAutomaton:
         transitions: The next state, for each stage and letter.
         letters: Each cell's letter. The last letter is forbidden space, which fails any task.
         initial: The state before the first cell is read.
+        covers: For each pair of states, whether the first is at least as good as the second.
+        partial: Whether each letter has a region that covers only part of the cell.
     """
 
     transitions: Ints
     letters: Ints
     initial: int
+    covers: Bools
+    partial: Bools
 
     @property
     def stages(self) -> int:
@@ -45,6 +51,17 @@ class TaskAutomaton:
         if stage >= self.stages:
             return stage
         return self.transitions.item(stage, self.letters.item(cell))
+
+    def barriers(self, stage: int) -> Barriers:
+        """What a path must not pass over in this stage."""
+        after = self.transitions[stage]
+        rejects = after == self.rejecting
+        # Letters that the robot cannot be standing on all get the same, usual row.
+        staying = np.where((self.transitions == stage).any(axis=0), after, stage)
+        blocking = rejects | ~self.covers[after, staying[:, None]]
+        losing = blocking.any(axis=0) & ~rejects
+        effects = np.where(losing, np.argmax(after[:, None] == after, axis=1), -1)
+        return Barriers(blocking, effects, rejects & ~self.partial)
 
 
 def build_task(formula: str, world: World) -> TaskAutomaton:
@@ -70,4 +87,6 @@ def build_task(formula: str, world: World) -> TaskAutomaton:
         np.hstack([numbers[automaton.transitions[live]], failure]),
         np.where(world.forbidden, len(alphabet), letters),
         int(numbers[automaton.initial]),
+        covers(automaton)[np.ix_(live + ends, live + ends)],
+        np.array([bool(letter.unsure) for letter in alphabet] + [True]),
     )

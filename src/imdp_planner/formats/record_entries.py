@@ -62,6 +62,7 @@ class TaskEntry(_Line):
     type: Literal["task"] = "task"
     fresh: bool
     configured_formula: str  # the scenario's, which the task's may have replaced
+    configured_probability: float
     parameters: dict[str, Any]
     guarantee: str
 

@@ -5,6 +5,7 @@ runs through a blocking cell. A move is safe only if no cell where it may end is
 """
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
@@ -17,20 +18,30 @@ from imdp_planner.geometry.neighbourhood import Neighbourhood, box_offsets
 Bits = NDArray[np.uint8]
 
 
-def hidden_cells(around: Neighbourhood, kinds: Ints, blocking: Bools, sources: Bools) -> Bits:
-    """For each source cell, one bit for each pane of its window: whether that is hidden.
+class Barriers(NamedTuple):
+    """Which kinds of cell a path must not pass over.
 
-    Args:
-        around: The windows.
-        kinds: A number for each slot. Slots of the source's own kind never block: to stay among
-            like cells changes nothing.
-        blocking: Whether each kind blocks.
-        sources: The cells to do this for.
+    Attributes:
+        blocking: Whether the second kind blocks a path that starts on the first.
+        effects: A blocking cell does not hide those with the same effect, unless that is -1: the
+            move then ends on what it crossed.
+        leavable: Whether a path that starts on the kind may run on over it, until it first leaves.
+    """
+
+    blocking: Bools
+    effects: Ints
+    leavable: Bools
+
+
+def hidden_cells(around: Neighbourhood, kinds: Ints, barriers: Barriers, sources: Bools) -> Bits:
+    """For each of the ``sources``, one bit for each pane of its window: whether that is hidden.
+
+    ``kinds`` has a number for each slot.
     """
     shadows = _shadows(around.radius, around.grid.dimension)
     hidden = np.zeros((around.grid.size, shadows.shape[1]), dtype=np.uint64)
     shifts = around.slot_shifts(around.offsets)
-    _cast(hidden, shadows, around.home, shifts, kinds, blocking, sources)
+    _cast(hidden, shadows, around.home, shifts, kinds, barriers, sources)
     bits = hidden.view(np.uint8)
     # A move aimed past a wall may slide along it, as above, or head for where it is stopped.
     indices, shape = around.grid.indices, np.array(around.grid.shape)
@@ -95,13 +106,35 @@ def _cast(
     home: Ints,
     shifts: Ints,
     kinds: Ints,
-    blocking: Bools,
+    barriers: Barriers,
     sources: Bools,
 ) -> None:
+    shade = np.empty(shadows.shape[1], np.uint64)
+    bits, window = shade.view(np.uint8), np.empty(len(shifts), np.int64)
+    pending = np.empty(len(shifts), np.bool_)
     for cell in np.flatnonzero(sources):
         own = kinds[home[cell]]
-        for pane in range(len(shifts)):
-            kind = kinds[home[cell] + shifts[pane]]
-            if blocking[kind] and kind != own:
-                for word in range(shadows.shape[1]):
-                    hidden[cell, word] |= shadows[pane, word]
+        for pane, shift in enumerate(shifts):
+            window[pane] = kinds[home[cell] + shift]
+            pending[pane] = barriers.blocking[own, window[pane]]
+        if barriers.leavable[own]:
+            _shade(shade, shadows, window != own)
+            for pane in np.flatnonzero(window == own):
+                pending[pane] = is_hidden(bits, pane)
+        for first in range(len(shifts)):
+            if pending[first]:
+                effect = barriers.effects[window[first]]
+                alike = barriers.effects[window] == effect
+                _shade(shade, shadows, pending & alike)
+                pending &= ~alike
+                for pane in np.flatnonzero(alike & (effect >= 0)):
+                    bits[pane >> 3] &= 255 - (1 << (pane & 7))
+                hidden[cell] |= shade
+
+
+@njit(cache=True, nogil=True)
+def _shade(shade: NDArray[np.uint64], shadows: NDArray[np.uint64], casting: Bools) -> None:
+    shade[:] = 0
+    for pane in np.flatnonzero(casting):
+        for word in range(len(shade)):
+            shade[word] |= shadows[pane, word]

@@ -9,6 +9,7 @@ from enum import Enum, auto
 import numpy as np
 
 from imdp_planner.arrays import Floats
+from imdp_planner.errors import InputError
 from imdp_planner.geometry.grid import LENGTH_TOLERANCE, Grid, format_point
 from imdp_planner.learning.confidence import BetaRule, DriftBounds
 from imdp_planner.learning.drift_model import DriftModel
@@ -75,7 +76,13 @@ class Learner:
         return Samples(rows[:, 0], rows[:, 1])
 
     def extend(self, samples: Samples) -> None:
-        """Take samples from an earlier run or a log."""
+        """Take samples from an earlier run or a log, unless one is impossible under the model."""
+        for position, drift in zip(samples.positions, samples.drifts, strict=True):
+            if self._impossible(position, drift):
+                raise InputError(
+                    f"The earlier samples contradict the model: {self.complaint}. Raise that "
+                    "setting, or start without these samples."
+                )
         self._rows.extend(np.hstack([samples.positions, samples.drifts]).ravel().tolist())
 
     def adopt(self, caution: Caution) -> None:

@@ -68,12 +68,14 @@ class LowerBounds:
 
     Attributes:
         values: The probabilities, which the policy attains.
+        settled: Whether they had stopped rising at the last call.
     """
 
     def __init__(self, outlook: Outlook) -> None:
         self._outlook = outlook
         self._levels = outlook.known
         self._turn = 0
+        self.settled = False
         self.values: Floats = np.zeros(len(outlook.live))
         self._policy = np.full(len(outlook.live), -1, dtype=np.int32)
 
@@ -89,7 +91,8 @@ class LowerBounds:
         for _ in range(_sweeps(effort, len(order))):
             self._turn += 1
             rise = raise_probabilities(game, order, self.values, self._policy, discount, self._turn)
-            if rise < 1e-3 * max(1 - wanted, 0.1):
+            self.settled = rise < 1e-3 * max(1 - wanted, 0.1)
+            if self.settled:
                 break
         if self.values[start] < wanted:
             return None

@@ -81,12 +81,21 @@ def no_safe_move(synthesis: Synthesis, state: int) -> Note:
     abstraction, game, bounds = synthesis.abstraction, synthesis.plan.game, synthesis.plan.bounds
     product, cell = abstraction.product, state % abstraction.product.cells
     cells = _nearest_failing(synthesis, state)
-    where = f" at {_list(cells)}" if cells else " at the world's edge"
+    where = f" at {_list(cells)}" if cells else ""
+    where = where or ("" if abstraction.world.walls else " at the world's edge")
     if not synthesis.tails:
         return Note(
-            f"Gaussian noise has no limit, so any move may end in a violation{where}. Give "
+            f"Gaussian noise has no limit, and its far tails count as a violation{where}. Give "
             "exploration.risk a budget such as 0.01, with task.probability below 1.",
             cells,
+        )
+
+    if game.levels[cell] == abstraction.levels.count:
+        return Note(
+            f"With the drift uncertain by {bounds.cell_errors[cell].max():.3g} m, a move may end in "
+            "more cells than the planner can follow. Give a known drift.bound, or lower "
+            "exploration.subdivide.",
+            _centers(synthesis, np.array([cell])),
         )
 
     def safe_at(level: int) -> bool:

@@ -83,9 +83,12 @@ class Journal:
             elif isinstance(entry, StepEntry):
                 last = entry
         unfinished = None
-        if task and last and last.outcome is None:
-            same_task = task.configured_formula == self._scenario.task.formula
-            unfinished = (task.parameters, last) if same_task else None
+        configured = self._scenario.task
+        if task and last and last.outcome is None and task.configured_formula == configured.formula:
+            # What was set while running stands, unless the scenario has been edited since.
+            edited = task.configured_probability != configured.probability
+            keys = ("task.formula",) if edited else ("task.formula", "task.probability")
+            unfinished = {key: task.parameters.get(key) for key in keys}, last
         caution, commands = Caution(), 0
         if earlier.steps:
             final = earlier.steps[-1]
@@ -108,6 +111,7 @@ class Journal:
             TaskEntry(
                 fresh=fresh,
                 configured_formula=self._scenario.task.formula,
+                configured_probability=self._scenario.task.probability,
                 parameters=flatten(scenario),
                 guarantee=guarantee,
             )

@@ -189,10 +189,10 @@ class Mission:
         tally, state, wanted = self.tally, self.state, self.scenario.task.probability
         if not synthesis.tails and wanted == 1 and synthesis.outlook.live[state]:
             raise _Ending(Outcome.NO_SAFE_MOVE, dead_ends.no_safe_move(synthesis, state))
-        upper = synthesis.known_drift_upper_bound(state, wanted)
-        if upper >= wanted and (wanted < 1 or synthesis.sure):
+        if synthesis.certifiable(state, wanted):
             return
-        tally.p_lower, tally.p_upper = 0.0, upper
+        tally.p_lower = 0.0
+        tally.p_upper = synthesis.outlook.upper_bound(state, synthesis.outlook.known)
         if tally.steps and not synthesis.outlook.live[state]:
             raise _Ending(
                 Outcome.VIOLATED, Note("No path from where the robot is now completes the task.")

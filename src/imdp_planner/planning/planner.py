@@ -17,7 +17,6 @@ from imdp_planner.arrays import Floats
 from imdp_planner.errors import InputError
 from imdp_planner.formats.logs import read_samples
 from imdp_planner.formats.record_entries import Measurement, StepEntry
-from imdp_planner.geometry.grid import LENGTH_TOLERANCE
 from imdp_planner.geometry.world import World, build_world
 from imdp_planner.learning.confidence import BetaRule
 from imdp_planner.learning.learner import Learner, Verdict
@@ -29,6 +28,7 @@ from imdp_planner.planning.risk import risk_budget
 from imdp_planner.planning.status import Command, Outcome, Status
 from imdp_planner.planning.threads import single_threaded
 from imdp_planner.planning.view import View
+from imdp_planner.planning.walls import WallWatch
 from imdp_planner.scenario.loader import apply_overrides, flatten
 from imdp_planner.scenario.parameters import Scenario
 from imdp_planner.solver.model import IntervalMDP
@@ -87,6 +87,7 @@ class Planner:
         rule = BetaRule(scenario.drift, scenario.max_steps, 1 / scenario.max_steps)
         with single_threaded():
             self._learner = Learner(grid, rule, [noise.scale for noise in self._noises], limits)
+        self._walls = WallWatch(self._world, self._learner)
         self._mission = Mission(scenario, self._world, self._noises, self._learner)
         self._position: Floats | None = None
         self._underway: _Underway | None = None
@@ -97,7 +98,11 @@ class Planner:
         if samples is not None:
             samples = samples.checked(grid.dimension)
         self._journal = None if record is None else Journal(Path(record), scenario, self._world)
-        self._start_from(samples)
+        try:
+            self._start_from(samples)
+        except InputError:
+            self.close()
+            raise
 
     @property
     def scenario(self) -> Scenario:
@@ -188,7 +193,9 @@ class Planner:
         """Take the scenario's probability, limits and risk for the current task."""
         given = flatten(scenario)
         scenario = self._changed({key: given.get(key) for key in ADJUSTABLE})
-        if scenario != self.scenario:
+        if self._mission.outcome is not None:
+            self._mission.scenario = scenario  # for the next task
+        elif scenario != self.scenario:
             self._mission.configure(scenario)
             self._note_task(fresh=False)
 
@@ -233,9 +240,8 @@ class Planner:
     def _measure(self, underway: _Underway, here: Floats) -> Measurement | None:
         """Hand the step's sample to the learner, and act on what it says about the model."""
         learner, mission, move = self._learner, self._mission, underway.move
-        gap = self._world.grid.clearance(here)
-        if self._world.walls and abs(gap) <= self.scenario.drift.margin + LENGTH_TOLERANCE:
-            return None  # a wall may have cut the step short
+        if not self._walls.counts(underway.start, move.target, move.error, here):
+            return None
         drift = here - underway.nominal
         verdict = learner.observe(underway.start, drift, move.estimate, move.error)
         ended = mission.progress.stage >= mission.progress.task.stages
@@ -265,17 +271,14 @@ class Planner:
             self._learner.adopt(resumed.caution)
             if resumed.task is not None:
                 self._take_up(*resumed.task)
-        elif self._journal is not None and samples is not None:
-            self._journal.note_samples(samples)
         if samples is not None:
             self._learner.extend(samples)
+            if self._journal is not None and resumed is None:
+                self._journal.note_samples(samples)
         self._note_task(fresh=resumed is None or resumed.task is None)
 
-    def _take_up(self, parameters: dict[str, Any], last: StepEntry) -> None:
-        scenario = self.scenario
-        if parameters.get("task.formula") != scenario.task.formula:
-            keys = ("task.formula", "task.probability")
-            scenario = self._changed({key: parameters.get(key) for key in keys})
+    def _take_up(self, task: dict[str, Any], last: StepEntry) -> None:
+        scenario = self._changed(task)
         mission = Mission(scenario, self._world, self._noises, self._learner)
         if last.stage < mission.progress.task.stages:
             mission.tally = Tally(

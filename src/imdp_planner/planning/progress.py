@@ -1,5 +1,7 @@
 """Follows the robot's measured positions through the task's automaton."""
 
+import itertools
+
 from imdp_planner.abstraction.task import TaskAutomaton
 from imdp_planner.arrays import Floats
 from imdp_planner.errors import InputError
@@ -49,17 +51,33 @@ class Progress:
 
     def advance(self, position: Floats, cell: int, swept_from: Floats | None) -> None:
         """Read the cell of a move's end, and judge the path to there if its start is given."""
-        grid, task, before = self.world.grid, self.task, self.stage
-        self.stage, self.cell = task.read(before, cell), cell
-        hit = [cell] if self.stage == task.rejecting else []
-        if swept_from is not None:
-            own = task.letters[grid.cell_of(swept_from)]
-            path = [c for c in crossed_cells(grid, swept_from, position) if task.letters[c] != own]
-            hit = [c for c in path if task.read(before, c) == task.rejecting] + hit
-        if hit or not (self.world.walls or grid.contains(position)):
-            self.stage = task.rejecting
-            what = f"entered {self._describe(hit[0])}" if hit else "left the world"
-            self.problem = f"The robot {what} on its way to {format_point(position)}."
+        grid, task = self.world.grid, self.task
+        read = [cell] if swept_from is None else [*self._trodden(swept_from, position, cell), cell]
+        self.cell = cell
+        for each in read:
+            self.stage = task.read(self.stage, each)
+            if self.stage == task.rejecting:
+                what = f"entered {self._describe(each)}"
+                break
+        else:
+            if self.world.walls or grid.contains(position):
+                return
+            self.stage, what = task.rejecting, "left the world"
+        self.problem = f"The robot {what} on its way to {format_point(position)}."
+
+    def _trodden(self, start: Floats, end: Floats, cell: int) -> list[int]:
+        """The cells on the way that count against the task, and so must be read as well."""
+        grid, letters = self.world.grid, self.task.letters
+        blocking, effects, leavable = self.task.barriers(self.stage)
+        own, read = letters[grid.cell_of(start)], {int(effects[letters[cell]])} - {-1}
+        trodden = []
+        stretches = itertools.groupby(crossed_cells(grid, start, end), letters.item)
+        for index, (letter, cells) in enumerate(stretches):
+            leaving = index == 0 and letter == own and leavable[own]
+            if blocking[own, letter] and not leaving and effects[letter] not in read:
+                trodden.append(next(cells))
+                read.add(int(effects[letter]))
+        return trodden
 
     def _describe(self, cell: int) -> str:
         if self.world.forbidden[cell]:

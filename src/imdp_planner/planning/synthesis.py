@@ -18,6 +18,7 @@ from imdp_planner.planning.values import Game
 from imdp_planner.scenario.parameters import Scenario
 
 _IDLE_EFFORT = 500  # updates a replan that keep p_lower fresh in a small world
+_PATIENT_SEARCHES = 8
 _PATIENT_REPLANS = 25  # with a probability below 1, search thoroughly at least this often
 
 
@@ -45,7 +46,7 @@ class Synthesis:
         self._safe: dict[tuple[int, int], Ints] = {}
         self.values = self.lower.values
         self._within = self.outlook.live
-        if self._cycles or self.aim is None:
+        if self._cycles or self.aim is None:  # with no aim the task ends before any exploring
             self.strategy = Cycle(abstraction)
         else:
             self.strategy = GoalDirected(abstraction, self.aim)
@@ -61,15 +62,17 @@ class Synthesis:
         """Whether the aim still applies to a robot in this state."""
         return self.aim is None or bool(self.aim.winning.members[state])
 
-    def known_drift_upper_bound(self, state: int, wanted: float) -> float:
-        """A bound on the probability if the drift were known; 1 if that would reach ``wanted``."""
-        aim, known = self.aim, self.outlook.known
-        if aim is not None:
-            product, landings = self.abstraction.product, self.abstraction.landings
-            game = Game(product, landings, aim.clearance, known, aim.winning.depth)
-            if self.sure or LowerBounds(self.outlook).improve(game, state, wanted, FULL_EFFORT):
-                return 1.0
-        return self.outlook.upper_bound(state, known)
+    def certifiable(self, state: int, wanted: float) -> bool:
+        """Whether a drift known exactly would give a certificate."""
+        if self.aim is None or self.sure:
+            return self.sure
+        lower, game = LowerBounds(self.outlook), self._ranked(self.outlook.known)
+        for _ in range(_PATIENT_SEARCHES):
+            if lower.improve(game, state, wanted, FULL_EFFORT):
+                return True
+            if lower.settled:
+                return False
+        return True  # undecided, so worth a try
 
     def replan(self, bounds: DriftBounds, state: int, boldness: int) -> None:
         """Rebuild the safe set, with the first risk from ``boldness`` on that holds the state."""
@@ -102,9 +105,16 @@ class Synthesis:
                 return certificate
             if wanted == 1:
                 self.values = won.members.astype(np.float64)
+        effort = _IDLE_EFFORT * (1 if wanted == 1 else 10)
         if self._cycles or (wanted < 1 and (promising or self._replans % _PATIENT_REPLANS == 1)):
-            return self.lower.improve(game, state, wanted, FULL_EFFORT)
-        return self.lower.improve(game, state, wanted, _IDLE_EFFORT * (1 if wanted == 1 else 10))
+            effort = FULL_EFFORT
+        return self.lower.improve(self._ranked(game.levels), state, wanted, effort)
+
+    def _ranked(self, levels: Ints) -> Game:
+        """The game in which the moves that a certificate may need are the first to be tried."""
+        assert self.aim is not None
+        product, landings = self.abstraction.product, self.abstraction.landings
+        return Game(product, landings, self.aim.clearance, levels, self.aim.winning.depth)
 
     def _safe_moves(self, state: int, level: int) -> Ints:
         """The moves that end in the safe set, for a robot whose own error is at ``level``."""

@@ -5,6 +5,7 @@ import numpy as np
 from imdp_planner.arrays import Floats
 from imdp_planner.geometry.world import World
 from imdp_planner.logic.automaton import Letter, build_automaton
+from imdp_planner.logic.crossing import covers
 from imdp_planner.logic.formula import parse_formula
 from imdp_planner.scenario.parameters import Scenario
 
@@ -31,6 +32,8 @@ class Referee:
         self._plain = plain.reshape(world.grid.shape)
         self._word: list[int] = []
         self._labels: frozenset[str] = frozenset()
+        self._passing = self._labels
+        self._early = -1  # a letter that was read on the way, before the step could end on it
         self._crashed = False
         self._state: int = 0
         self._rebuild()
@@ -53,10 +56,10 @@ class Referee:
             return
         self._crashed |= self._world.collides(start, end)
         for labels in self._world.labels_along(start, end):
-            if labels & self._atoms != self._labels:
-                letter = self._letter(labels)
-                following = self._automaton.transitions[self._state, letter]
-                self._crashed |= bool(following == self._automaton.rejecting != self._state)
+            labels &= self._atoms
+            if labels != self._passing:
+                self._passing = labels
+                self._pass_over(self._letter(labels))
 
     def arrive(self, position: Floats) -> None:
         """Read the end of a step."""
@@ -64,16 +67,28 @@ class Referee:
 
     def step(self, start: Floats, end: Floats) -> None:
         """Judge a whole step in a straight line."""
-        if self._plain_labels(start, end) == self._labels:
+        if self._plain_labels(start, end) == self._labels == self._passing:
             self._read(self._labels)
         else:
             self.sweep(start, end)
             self.arrive(end)
 
+    def _pass_over(self, letter: int) -> None:
+        """Between the ends of a step, a label is read only if it counts against the task."""
+        following = self._automaton.transitions[self._state]
+        staying = following[self._letter(self._labels)]
+        rejects = following[letter] == self._automaton.rejecting
+        if rejects or not self._covers[following[letter], staying]:
+            self._word.append(letter)
+            self._state = int(following[letter])
+            self._early = letter
+
     def _read(self, labels: frozenset[str]) -> None:
-        self._labels = labels
-        self._word.append(self._letter(labels))
-        self._state = self._automaton.transitions.item(self._state, self._word[-1])
+        letter, self._labels, self._passing = self._letter(labels), labels, labels
+        if letter != self._early:
+            self._word.append(letter)
+            self._state = self._automaton.transitions.item(self._state, letter)
+        self._early = -1
 
     def _plain_labels(self, a: Floats, b: Floats) -> frozenset[str] | None:
         """A short cut: the labels of the box between two points, if it is free and all alike."""
@@ -97,6 +112,7 @@ class Referee:
     def _rebuild(self) -> None:
         letters = [Letter(labels) for labels in self._letters]
         self._automaton = build_automaton(self._formula, self._world.inside, letters)
+        self._covers = covers(self._automaton)
         self._state = self._automaton.initial
         for letter in self._word:
             self._state = int(self._automaton.transitions[self._state, letter])
