@@ -119,16 +119,16 @@ def _cast(
             pending[pane] = barriers.blocking[own, window[pane]]
         if barriers.leavable[own]:
             _shade(shade, shadows, window != own)
-            for pane in np.flatnonzero(window == own):
-                pending[pane] = is_hidden(bits, pane)
+            for pane in range(len(shifts)):
+                pending[pane] &= window[pane] != own or is_hidden(bits, pane)
         for first in range(len(shifts)):
             if pending[first]:
                 effect = barriers.effects[window[first]]
                 alike = barriers.effects[window] == effect
                 _shade(shade, shadows, pending & alike)
                 pending &= ~alike
-                for pane in np.flatnonzero(alike & (effect >= 0)):
-                    bits[pane >> 3] &= 255 - (1 << (pane & 7))
+                for landing in np.flatnonzero(alike & (effect >= 0)):
+                    bits[landing >> 3] &= 255 - (1 << (landing & 7))
                 hidden[cell] |= shade
 
 

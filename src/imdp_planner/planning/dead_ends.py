@@ -92,8 +92,8 @@ def no_safe_move(synthesis: Synthesis, state: int) -> Note:
 
     if game.levels[cell] == abstraction.levels.count:
         return Note(
-            f"With the drift uncertain by {bounds.cell_errors[cell].max():.3g} m, a move may end in "
-            "more cells than the planner can follow. Give a known drift.bound, or lower "
+            f"With the drift uncertain by {bounds.cell_errors[cell].max():.3g} m, a move may end "
+            "in more cells than the planner can follow. Give a known drift.bound, or lower "
             "exploration.subdivide.",
             _centers(synthesis, np.array([cell])),
         )
