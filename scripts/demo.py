@@ -19,7 +19,8 @@ def main() -> int:
     parser.add_argument("--seed", type=int, help="of the terrain and the noise")
     parser.add_argument("--out", type=Path, default=Path("runs"), help="the folder to write to")
     arguments = parser.parse_args()
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for number in (signal.SIGINT, signal.SIGTERM):  # a background job inherits an ignored SIGINT
+        signal.signal(number, signal.default_int_handler)
     arguments.out.mkdir(parents=True, exist_ok=True)
     record = arguments.out / f"demo-{time.strftime('%Y%m%d-%H%M%S')}-{os.getpid()}.jsonl"
     print("Starting the nodes. The first run compiles the solver, which takes a while.", flush=True)
