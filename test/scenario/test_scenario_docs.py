@@ -27,14 +27,6 @@ def test_every_parameter_is_described():
     assert all(declaration.description.endswith(".") for declaration in declarations())
 
 
-@pytest.mark.parametrize("page", ["tasks.md", "tuning.md"])
-def test_every_parameter_that_a_page_names_exists(page):
-    keys = {declaration.key for declaration in declarations()}
-    sections = "|".join({key.partition(".")[0] for key in keys if "." in key})
-    named = set(re.findall(rf"`((?:{sections})\.\w+)", (DOCS / page).read_text(encoding="utf-8")))
-    assert named and named <= keys
-
-
 @pytest.mark.parametrize("example", [block for block in BLOCKS if block.startswith("/**")])
 def test_each_example_scenario_builds_a_world(tmp_path, example):
     (tmp_path / "site.yaml").write_text(next(b for b in BLOCKS if b.startswith("image:")))

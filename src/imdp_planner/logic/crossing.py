@@ -10,8 +10,8 @@ def covers(automaton: Automaton) -> Bools:
     """For each pair of states, whether every word that wins from the second wins from the first.
 
     Passing over a label *loses* something if the state after it does not cover the state after
-    staying among like cells. In ``(!Haz U Goal) | F (Wash & F Goal)`` a hazard rejects nothing, yet a
-    path that crossed it unread would skip the wash.
+    staying among like cells. In ``(!Haz U Goal) | F (Wash & F Goal)`` a hazard rejects nothing,
+    yet a path that crossed it unread would skip the wash.
     """
     won = np.arange(automaton.size) == automaton.accepting
     relation = won[:, None] | ~won

@@ -30,16 +30,8 @@ from imdp_planner.planning.threads import single_threaded
 from imdp_planner.planning.view import View
 from imdp_planner.planning.walls import WallWatch
 from imdp_planner.scenario.loader import apply_overrides, flatten
-from imdp_planner.scenario.parameters import Scenario
+from imdp_planner.scenario.parameters import ADJUSTABLE, Scenario
 from imdp_planner.solver.model import IntervalMDP
-
-ADJUSTABLE = (
-    "task.probability",
-    "exploration.max_iterations",
-    "exploration.max_steps",
-    "exploration.risk",
-)
-"""The parameters that ``Planner.reconfigure`` takes."""
 
 _OUTLIER = 1e-7  # Gaussian noise this unlikely contradicts the model
 

@@ -18,11 +18,9 @@ from imdp_planner.scenario.loader import (
     load_scenario,
     scenario_from_parameters,
 )
-from imdp_planner.scenario.parameter_file import read_settings
 from imdp_planner.scenario.parameters import Scenario
 
 _ROS_OWN = ("use_sim_time", "qos_overrides", "start_type_description_service")
-_SHORT_NAMES = {"stamped_cmd_vel": "driver.stamped_cmd_vel"}
 _MAX_DIMENSION = 3
 
 
@@ -75,7 +73,6 @@ def on_change(
 
 
 def _load(path: str, given: dict[str, Any]) -> Scenario:
-    given = {_SHORT_NAMES.get(key, key): value for key, value in given.items()}
     if path == "":
         if not any(key.startswith("task") for key in given):
             raise InputError(
@@ -83,10 +80,6 @@ def _load(path: str, given: dict[str, Any]) -> Scenario:
                 "gave --params-file, check that the file's section is /** or this node's name."
             )
         return scenario_from_parameters(given)
-    settings = read_settings(path) if isinstance(path, str) else []
-    if any(setting.key in _SHORT_NAMES for setting in settings):
-        saved = {_SHORT_NAMES.get(s.key, s.key): s.value for s in settings}
-        return scenario_from_parameters(saved | given, settings[0].base)
     return load_scenario(path, given)
 
 

@@ -22,17 +22,11 @@ from imdp_planner.ros.runner import run
 from imdp_planner.ros.task_action import TaskAction
 from imdp_planner.ros.task_loop import TaskLoop
 from imdp_planner.scenario.loader import flatten, scenario_from_parameters
-from imdp_planner.scenario.parameters import Scenario
+from imdp_planner.scenario.parameters import ADJUSTABLE, Scenario
 
 if TYPE_CHECKING:
     from imdp_planner.planning.planner import Planner
 
-_ADJUSTABLE = (
-    "task.probability",
-    "exploration.max_iterations",
-    "exploration.max_steps",
-    "exploration.risk",
-)
 _HEARTBEAT = 0.2  # s
 _PROGRESS_PERIOD = 2.0  # s between lines in the log
 _INACTIVE = "The node is not active."
@@ -43,7 +37,7 @@ class PlannerNode(LifecycleNode):
 
     def __init__(self) -> None:
         super().__init__("planner_node")
-        scenario = read_scenario(self, _ADJUSTABLE)
+        scenario = read_scenario(self, ADJUSTABLE)
         self._loop = loop = TaskLoop(self, scenario)
         self._configured = self._active = False
         self._logged = ("", 0.0)
@@ -144,7 +138,7 @@ class PlannerNode(LifecycleNode):
         old, loop.scenario = flatten(loop.scenario), scenario
         new = flatten(scenario)
         # A goal may have set a probability of its own, which only a change of that may replace.
-        changes = {key: new.get(key) for key in _ADJUSTABLE if new.get(key) != old.get(key)}
+        changes = {key: new.get(key) for key in ADJUSTABLE if new.get(key) != old.get(key)}
         if loop.is_open:
             loop.call(
                 lambda p: p.reconfigure(scenario_from_parameters(flatten(p.scenario) | changes))

@@ -29,6 +29,7 @@ __all__ = [
 _LOGGER = logging.getLogger(__name__)
 
 _RIVALS = {"drift.beta": "drift.confidence", "drift.confidence": "drift.beta"}
+_SHORT_NAMES = {"stamped_cmd_vel": "driver.stamped_cmd_vel"}
 _ROS_OWN = ("qos_overrides", "start_type_description_service")  # in every `ros2 param dump`
 
 
@@ -141,6 +142,7 @@ def _typed(given: Iterable[Setting]) -> dict[str, Setting]:
     settings: dict[str, Setting] = {}
     # The version comes first: it explains a newer file's unknown keys.
     for setting in sorted(given, key=lambda setting: setting.key != "version"):
+        setting = replace(setting, key=_SHORT_NAMES.get(setting.key, setting.key))
         key, value = setting.key, setting.value
         if key.partition(".")[0] in _ROS_OWN:
             _LOGGER.warning("%s is ROS's own parameter; a scenario does not pass it on.", key)

@@ -17,6 +17,14 @@ from imdp_planner.scenario.section import Section
 
 FORMAT_VERSION = 1
 
+ADJUSTABLE = (
+    "task.probability",
+    "exploration.max_iterations",
+    "exploration.max_steps",
+    "exploration.risk",
+)
+"""The parameters that can change while a task runs."""
+
 PerAxis = PositiveFloat | tuple[PositiveFloat, ...]
 
 
