@@ -14,8 +14,8 @@ from imdp_planner.simulation.run import simulate
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=10)
-    parser.add_argument("--figures", type=Path, help="a folder for the figures")
+    parser.add_argument("--seeds", type=int, default=30)
+    parser.add_argument("--figures", type=Path, help="a folder for figures of the first 10 seeds")
     arguments = parser.parse_args()
     path, seeds = packaged_config("case_study"), range(arguments.seeds)
     simulate(load_scenario(path), 0)  # loads the compiled loops
@@ -33,7 +33,7 @@ def main() -> None:
         print(f"| `{terrain}` | {' | '.join(map(str, cells))} |", flush=True)
     print(f"\nPeak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024} MB")
     if arguments.figures:
-        draw(path, seeds, arguments.figures)
+        draw(path, seeds[:10], arguments.figures)
 
 
 def draw(path: Path, seeds: range, folder: Path) -> None:

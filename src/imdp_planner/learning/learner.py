@@ -119,7 +119,7 @@ class Learner:
             if broken
             else f"the steps near {place} miss their targets by more than predicted"
         )
-        return self._widen(position, drift)
+        return self._widen(position, drift, error)
 
     def tolerated(self, error: Floats) -> Floats:
         """How far a step may miss its target when the drift's error is bounded by ``error``."""
@@ -139,14 +139,15 @@ class Learner:
         )
         return True
 
-    def _widen(self, position: Floats, drift: Floats) -> Verdict:
+    def _widen(self, position: Floats, drift: Floats, error: Floats) -> Verdict:
         before = self.caution
         if before.widenings < MAX_WIDENINGS:
             self.adopt(refit(before, self.kernels, self.noises, self.samples()))
             bounds = self.bounds()
             mean, deviation = bounds.model.predict(position)
             excess = np.abs(drift - mean) - self.noise_limits - bounds.margin
-            needed = float((excess / (bounds.beta * deviation)).max())
+            width = np.maximum(bounds.beta * deviation, error - bounds.margin)
+            needed = float((excess / width).max())
             if needed <= _MAX_WIDENING:
                 factor = max(needed, _WIDENING if self.caution == before else 1.0)
                 self.caution = replace(
