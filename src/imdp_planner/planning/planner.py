@@ -158,7 +158,7 @@ class Planner:
         if move is not None:
             self._commands += 1
             displacement = move.target - unmoved - move.estimate
-            command = Command(self._commands, move.cell, move.target, displacement)
+            command = Command(self._commands, move.cell, move.target.copy(), displacement)
         self._seconds = time.perf_counter() - started
         self._write(measurement, command)
         if move is not None and command is not None:

@@ -1,4 +1,4 @@
-"""From the drift's bounds to a safe set, a certificate and a move. This keeps no counters."""
+"""From the drift's bounds to a safe set, a certificate and a move."""
 
 import numpy as np
 
@@ -145,9 +145,8 @@ class Synthesis:
         def rank(move: int) -> tuple[int, float]:
             target = product.target(state, move)
             gaps = np.linalg.norm(havens - centers[target], axis=1)
-            return int(
-                game.depth[stage, product.move_kinds[move], product.home[target]]
-            ), -gaps.min(initial=np.inf)
+            depth = game.depth[stage, product.move_kinds[move], product.home[target]]
+            return int(depth), -gaps.min(initial=np.inf)
 
         return max(moves.tolist(), key=rank)
 

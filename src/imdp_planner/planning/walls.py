@@ -32,9 +32,10 @@ class WallWatch:
         lengths = np.array(learner.kernels[0].length_scales)
         if any(np.linalg.norm((start - stop) / lengths) <= 1 for stop in self._stops):
             room = np.minimum(target - grid.lower, grid.upper - target) - margin
-            return not stopped and bool(
-                (room + 2 * LENGTH_TOLERANCE >= learner.tolerated(error)).all()
-            )
+            miss = learner.tolerated(error)
+            clear = (room + 2 * LENGTH_TOLERANCE >= miss).all()
+            # A step that breaks its bound must reach the model check in any case.
+            return not stopped and bool(clear or (np.abs(end - target) > miss).any())
         if stopped:
             self._stops.append(start)
         return not stopped
