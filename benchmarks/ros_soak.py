@@ -54,6 +54,7 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as folder, observe() as observer:
         parameters = {
             "params_file": packaged_config("case_study_assured"),
+            "world.boundary": "unsafe",  # with no wall to stop a step, each one is a sample
             "regions.South": [0.0, 0.0, 2.0, 1.0],
             "regions.North": [0.0, 4.0, 2.0, 5.0],
             "planner.wait_for_goal": True,
