@@ -55,7 +55,8 @@ def test_every_parameter_that_a_page_names_exists(page):
     keys = {declaration.key for declaration in declarations()}
     sections = "|".join({key.partition(".")[0] for key in keys if "." in key})
     assert (
-        set(re.findall(rf"`((?:{sections})\.(?!py`)\w+)", page.read_text(encoding="utf-8"))) <= keys
+        set(re.findall(rf"`((?:{sections})\.(?!py`|png`)\w+)", page.read_text(encoding="utf-8")))
+        <= keys
     )
 
 
