@@ -99,7 +99,8 @@ def test_check_tells_of_a_dead_end_in_advance():
 
 def test_check_warns_of_a_gap_that_the_budget_cannot_pay_for():
     result = run("check", packaged_config("case_study_assured"), "--set", "noise.bound=0.49")
-    assert "budget_exhausted" in result.stdout or "no_safe_move" in result.stdout
+    assert result.exit_code == 0 and "may end as budget_exhausted" in result.stdout
+    assert "warning" not in run("check", packaged_config("case_study_assured")).stdout
 
 
 def test_check_counts_a_maps_pixels_and_draws_it(tmp_path):

@@ -23,8 +23,8 @@ class Aim:
     """The states from which the task would be won, were the drift known.
 
     Attributes:
-        tail: The probability a step with which the noise may leave its box; 0 for a sure win.
-        clearance: Those boxes.
+        tail: The probability of a violation that one move may have; 0 for a sure win.
+        clearance: The limits on the moves for that.
         winning: The states.
         progress: The least chance of progress to ask of a certified move. A known drift allows
             twice that, so that it can be reached by learning.
@@ -72,7 +72,7 @@ class Outlook:
         return next((aim for aim in aims if aim), None)
 
     def aim_with(self, state: int, tail: float) -> Aim | None:
-        """The win from the state in which the noise leaves its box with probability ``tail``."""
+        """The win from the state in which each move risks a violation of at most ``tail``."""
         product, landings = self.abstraction.product, self.abstraction.landings
         clearance = self.abstraction.clearance(tail)
         safe = safe_set(product, clearance, self.known, self.live)
@@ -84,7 +84,7 @@ class Outlook:
                 return Aim(tail, clearance, winning, progress / 2)
         return None
 
-    def upper_bound(self, state: int, levels: Ints, threshold: float | None = None) -> float:
+    def upper_bound(self, state: int, levels: Ints) -> float:
         """The best probability under a helpful nature; 1 where the model is too large to solve."""
         abstraction, product = self.abstraction, self.abstraction.product
         if not self.live[state]:
@@ -98,5 +98,5 @@ class Outlook:
         )
         model = replace(abstraction.product_model(levels, allowed), initial=state)
         success = np.arange(model.states) == product.success
-        solution = solve_reachability(model, success, nature="cooperative", threshold=threshold)
+        solution = solve_reachability(model, success, nature="cooperative")
         return float(solution.upper[state])
