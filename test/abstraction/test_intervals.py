@@ -38,7 +38,7 @@ def small_world(variant, dimension, distribution, boundary):
         drift__bound=[0.3, 0.1, 0.2][:dimension],
         **risky,
     )
-    return Planner(scenario, dynamics=lambda x: x)._mission.navigator.abstraction
+    return Planner(scenario, dynamics=lambda x: x)._stepper._mission.navigator.abstraction
 
 
 def frequencies(abstraction, aim, error, noise):

@@ -34,7 +34,7 @@ class Case:
         )
         self.abstraction = built = Planner(
             scenario, dynamics=lambda x: x
-        )._mission.navigator.abstraction
+        )._stepper._mission.navigator.abstraction
         self.product, self.best_case = built.product, BestCase(built)
         self.levels = (rng.random((64, 1)) ** 3 * built.levels.count).astype(np.uint8)
         if seed % 4 > 1:  # shorter moves err less

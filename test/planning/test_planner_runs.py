@@ -360,7 +360,7 @@ def test_a_broken_bound_withdraws_the_certificate(variant, make_robot):
     planner.step(command.target + np.array([0.0, 0.14]))
     status = planner.status
     assert status.widenings == 1 and "widened" in status.reason and status.outcome is None
-    assert status.beta > beta or planner._learner.caution.length_scale < 1
+    assert status.beta > beta or planner._stepper._learner.caution.length_scale < 1
 
 
 def test_a_drift_beyond_the_known_bound_stops_the_robot_while_it_executes(variant, make_robot):

@@ -188,13 +188,13 @@ def test_an_interrupted_step_within_a_cell_counts_against_a_deadline(
     scenario = yard("G F[0:6] A & G F A", ENDS, world__cell_size=2.0, exploration__reach=0.6)
     planner, here = Planner(scenario, record=record), np.array([2.3, 1.4])
     command = planner.step(here)
-    stages = [planner._mission.progress.stage]
+    stages = [planner._stepper._mission.progress.stage]
     for _ in range(2):  # the second time, it has not moved
         if restart:
             planner.close()
             planner = Planner(scenario, record=record)
         planner.step(here + part * command.displacement, learn=False)
-        stages.append(planner._mission.progress.stage)
+        stages.append(planner._stepper._mission.progress.stage)
     planner.close()
     assert (stages[1] != stages[0]) == counted and stages[2] == stages[1]
 

@@ -103,7 +103,7 @@ def test_errors_within_the_margin_cannot_mislead_the_bound(variant, pattern, ind
     positions = np.column_stack([np.tile([1.0, 1.5, 2.0], 150), np.full(450, 1.0)])
     signs = np.ones(450) if pattern == "steady" else np.tile([1, -1, 1], 150)
     planner = Planner(scenario, samples=Samples(positions, 0.1 * np.outer(signs, [1, 1])))
-    motion = planner._learner.motion(1e-3)
+    motion = planner._stepper._learner.motion(1e-3)
     for x in (1.5, 2.2, 2.6):  # the drift is zero, and the next error is reversed
         prediction, cell = planner.predict([x, 1.0], [0.0, 0.0]), planner.world.grid.cell_of([x, 1])
         assert (np.abs(prediction.end - [x - 0.1, 0.9]) <= prediction.bound).all()

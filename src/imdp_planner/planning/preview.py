@@ -56,8 +56,8 @@ class Preview:
 def preview(scenario: Scenario, world: World) -> tuple[Preview, Bools | None]:
     """Plan the first step. Also gives the cells that are safe at the start, if there is one."""
     planner, start = Planner(scenario, world=world), scenario.simulator.start
-    mission, grid = planner._mission, world.grid
-    learner = planner._learner
+    mission, grid = planner._stepper._mission, world.grid
+    learner = planner._stepper._learner
     motion = learner.motion(mission.budget.share)
     errors = motion.cell_errors(np.array([scenario.reach]))
     model = "slip"
