@@ -5,10 +5,10 @@ import pytest
 
 from imdp_planner import Planner
 from imdp_planner.planning.exploration.cycle import select_component
-from imdp_planner.planning.safety.safe_set import safe_set
 from imdp_planner.planning.synthesis.best_case import BestCase
 from imdp_planner.planning.synthesis.certificate import FULL_EFFORT, LowerBounds, certify_surely
 from imdp_planner.planning.synthesis.values import Game
+from imdp_planner.safety.steps.safe_set import safe_set
 from imdp_planner.solver.model import IntervalMDP
 from imdp_planner.solver.reachability import solve_reachability
 

@@ -12,7 +12,7 @@ from imdp_planner.geometry.world import World
 from imdp_planner.logic.formula import parse_task
 from imdp_planner.motion.interface import Motion
 from imdp_planner.planning.mission.navigator import Pose
-from imdp_planner.planning.safety.course import Course, Standing, passes_obstacles
+from imdp_planner.safety.steps.course import Course, Standing, passes_obstacles
 from imdp_planner.scenario.parameters import Scenario
 
 GOAL = "goal_pose"

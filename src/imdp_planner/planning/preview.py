@@ -15,8 +15,8 @@ from imdp_planner.planning.grid.progress import CellProgress
 from imdp_planner.planning.pilot.marching import trace
 from imdp_planner.planning.pilot.progress import ExactProgress
 from imdp_planner.planning.planner import Planner
-from imdp_planner.planning.safety.course import Course
 from imdp_planner.planning.status import Outcome
+from imdp_planner.safety.steps.course import Course
 from imdp_planner.scenario.parameters import Scenario
 
 COMPILING = "Compiling the planner's loops. This happens once."

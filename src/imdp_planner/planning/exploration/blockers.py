@@ -6,9 +6,9 @@ from imdp_planner.abstraction.abstraction import Abstraction
 from imdp_planner.abstraction.clearance import move_limits
 from imdp_planner.arrays import Floats, Ints
 from imdp_planner.planning.exploration.routes import Prices, cheapest_route
-from imdp_planner.planning.safety.safe_set import safe_set
 from imdp_planner.planning.synthesis.best_case import Ideal
 from imdp_planner.planning.synthesis.plan import Plan
+from imdp_planner.safety.steps.safe_set import safe_set
 
 _MAX_SAMPLES = 1e4  # the price of a level that is out of reach
 

@@ -9,8 +9,8 @@ from numba import njit
 from imdp_planner.abstraction.clearance import Clearance
 from imdp_planner.abstraction.product import GridProduct, move_level
 from imdp_planner.arrays import Floats, Ints
-from imdp_planner.planning.safety.safe_set import SafeSet
 from imdp_planner.planning.synthesis.winning import entries
+from imdp_planner.safety.steps.safe_set import SafeSet
 
 _LUCK = 20.0  # the steps that it costs to count on the noise to end beside the target
 

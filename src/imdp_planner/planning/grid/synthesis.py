@@ -11,7 +11,6 @@ from imdp_planner.motion.place import PlaceMotion
 from imdp_planner.planning.exploration.cycle import Cycle
 from imdp_planner.planning.exploration.goal_directed import GoalDirected
 from imdp_planner.planning.mission.budget import Budget
-from imdp_planner.planning.safety.safe_set import safe_set
 from imdp_planner.planning.synthesis.best_case import BestCase, Ideal
 from imdp_planner.planning.synthesis.certificate import (
     FULL_EFFORT,
@@ -21,6 +20,7 @@ from imdp_planner.planning.synthesis.certificate import (
 )
 from imdp_planner.planning.synthesis.plan import Plan, Strategy
 from imdp_planner.planning.synthesis.values import Game
+from imdp_planner.safety.steps.safe_set import safe_set
 from imdp_planner.scenario.parameters import Scenario
 
 _IDLE_EFFORT = 500  # updates a replan that keep p_lower fresh in a small world

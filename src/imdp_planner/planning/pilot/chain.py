@@ -20,7 +20,7 @@ from imdp_planner.motion.tubes import Tubes
 from imdp_planner.planning.mission.navigator import Odds, Pose
 from imdp_planner.planning.pilot.route import Place, Routes
 from imdp_planner.planning.pilot.steering import Moves, Option, best_move
-from imdp_planner.planning.safety.course import Standing, passes_obstacles
+from imdp_planner.safety.steps.course import Standing, passes_obstacles
 
 _IDLE_LINKS = 2  # in a row, to line up with a passage
 _RETRIES = 8

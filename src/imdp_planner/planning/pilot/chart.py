@@ -9,7 +9,7 @@ from imdp_planner.planning.pilot.clock import Clock
 from imdp_planner.planning.pilot.lattice import MAX_STATES, Lattice, usual_spacing
 from imdp_planner.planning.pilot.patience import Patience
 from imdp_planner.planning.pilot.route import Place, Routes
-from imdp_planner.planning.safety.course import Course
+from imdp_planner.safety.steps.course import Course
 
 _SMALL = 12_000  # states; routes over so few are found anew at every other step
 _GROWTH = 1.5  # others when the samples have grown by this factor, or the robot is held up

@@ -7,6 +7,7 @@ import numpy as np
 from imdp_planner.arrays import Floats, Ints
 from imdp_planner.geometry.grid import format_point
 from imdp_planner.motion.interface import Motion
+from imdp_planner.planning.impossibility import Proof
 from imdp_planner.planning.mission.navigator import (
     CANNOT_AVOID_A_STAGE,
     Note,
@@ -16,8 +17,7 @@ from imdp_planner.planning.mission.navigator import (
 )
 from imdp_planner.planning.pilot.lattice import Lattice
 from imdp_planner.planning.pilot.route import MAX_SAMPLES, Place, Routes
-from imdp_planner.planning.safety.course import Course
-from imdp_planner.planning.safety.impossibility import Proof
+from imdp_planner.safety.steps.course import Course
 
 _IMPASSABLE = "too steep, or has no data"
 _COVER = "Fit a log from such slopes, or raise slip.known_slope if the robot has held them."

@@ -16,7 +16,7 @@ from imdp_planner.planning.pilot.chain import cover
 from imdp_planner.planning.pilot.manoeuvre import can_turn_out
 from imdp_planner.planning.pilot.route import Place, Routes
 from imdp_planner.planning.pilot.steering import Moves, Option, best_move
-from imdp_planner.planning.safety.course import Standing
+from imdp_planner.safety.steps.course import Standing
 
 _REHEARSED = 3  # moves
 _OVERSHOOT = 0.5  # of a move's bound

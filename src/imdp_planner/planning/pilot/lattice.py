@@ -10,7 +10,7 @@ import numpy as np
 from imdp_planner.arrays import Bools, Floats, Ints
 from imdp_planner.geometry.grid import Grid
 from imdp_planner.geometry.neighbourhood import box_offsets
-from imdp_planner.planning.safety.course import Course
+from imdp_planner.safety.steps.course import Course
 
 _NODES_A_REACH = (24, 12, 5, 3)  # by dimension
 _USUAL_STATES = 400_000  # nodes times stages

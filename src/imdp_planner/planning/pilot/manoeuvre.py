@@ -17,7 +17,7 @@ from imdp_planner.motion.interface import Motion
 from imdp_planner.planning.mission.navigator import Pose
 from imdp_planner.planning.pilot.route import Place, Routes
 from imdp_planner.planning.pilot.steering import Moves, Option
-from imdp_planner.planning.safety.course import Standing
+from imdp_planner.safety.steps.course import Standing
 
 _ANGLES = np.array([0.05, 0.1, 0.2, 0.35, 0.55, 0.8, 1.2, 1.8, 2.5])  # rad, either way
 _TURNS, _LENGTHS = (  # of the commands; the lengths are in reaches

@@ -12,6 +12,7 @@ from imdp_planner.geometry.world import World
 from imdp_planner.motion.interface import Motion, MotionLearner
 from imdp_planner.motion.noise import Noise
 from imdp_planner.motion.tubes import Tubes
+from imdp_planner.planning.impossibility import prove_impossible
 from imdp_planner.planning.mission.budget import Budget
 from imdp_planner.planning.mission.navigator import Choice, Ending, Note, Odds, Pose
 from imdp_planner.planning.pilot import dead_ends
@@ -26,10 +27,9 @@ from imdp_planner.planning.pilot.progress import ExactProgress
 from imdp_planner.planning.pilot.route import Place, Routes
 from imdp_planner.planning.pilot.second_opinion import SecondOpinion
 from imdp_planner.planning.pilot.steering import Option, steer
-from imdp_planner.planning.safety.course import Course, Standing, holds_end, passes_obstacles
-from imdp_planner.planning.safety.impossibility import prove_impossible
 from imdp_planner.planning.status import Outcome, Phase
 from imdp_planner.planning.view import View, make_view
+from imdp_planner.safety.steps.course import Course, Standing, holds_end, passes_obstacles
 from imdp_planner.scenario.parameters import Scenario
 from imdp_planner.threads import single_threaded
 

@@ -6,7 +6,7 @@ from imdp_planner.arrays import Floats
 from imdp_planner.errors import InputError
 from imdp_planner.geometry.grid import format_point
 from imdp_planner.planning.mission.navigator import require_inside
-from imdp_planner.planning.safety.course import Course
+from imdp_planner.safety.steps.course import Course
 
 _FORBIDDEN = "within world.robot_radius of occupied, unknown or keepout space"
 

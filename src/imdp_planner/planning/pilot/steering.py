@@ -13,7 +13,7 @@ from imdp_planner.motion.interface import Motion
 from imdp_planner.motion.tubes import Tubes
 from imdp_planner.planning.mission.navigator import Pose
 from imdp_planner.planning.pilot.route import Place, Routes
-from imdp_planner.planning.safety.course import Standing
+from imdp_planner.safety.steps.course import Standing
 
 _LAST_STOP = 0.8  # the part of a stop that the routes have not charged a short last step
 _FIRST_BATCH = 64

@@ -9,8 +9,8 @@ from imdp_planner.abstraction.abstraction import Abstraction
 from imdp_planner.abstraction.clearance import Clearance
 from imdp_planner.arrays import Bools, Floats, Ints
 from imdp_planner.geometry.neighbourhood import box_offsets
-from imdp_planner.planning.safety.safe_set import SafeSet, safe_set
 from imdp_planner.planning.synthesis.winning import fewest_moves, winning_set
+from imdp_planner.safety.steps.safe_set import SafeSet, safe_set
 from imdp_planner.solver.reachability import solve_reachability
 
 _PROGRESS = (0.4, 0.1, 0.02, 1e-9)

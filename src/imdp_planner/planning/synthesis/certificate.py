@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from imdp_planner.arrays import Floats, Ints
-from imdp_planner.planning.safety.safe_set import SafeSet
 from imdp_planner.planning.synthesis.best_case import BestCase
 from imdp_planner.planning.synthesis.values import (
     Game,
@@ -17,6 +16,7 @@ from imdp_planner.planning.synthesis.values import (
     visited,
 )
 from imdp_planner.planning.synthesis.winning import winning_set
+from imdp_planner.safety.steps.safe_set import SafeSet
 
 FULL_EFFORT = 1_000_000
 """The updates of a state that one replan may spend on values."""

@@ -6,8 +6,8 @@ from typing import Protocol
 from imdp_planner.arrays import Floats, Ints
 from imdp_planner.learning.confidence import DriftBounds
 from imdp_planner.motion.place import PlaceMotion
-from imdp_planner.planning.safety.safe_set import SafeSet
 from imdp_planner.planning.synthesis.values import Game
+from imdp_planner.safety.steps.safe_set import SafeSet
 
 
 @dataclass(frozen=True, eq=False)

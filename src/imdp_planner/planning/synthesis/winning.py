@@ -8,7 +8,7 @@ from imdp_planner.abstraction.expectation import Landings, make_scratch, target_
 from imdp_planner.abstraction.product import GridProduct, move_level
 from imdp_planner.arrays import Floats, Ints
 from imdp_planner.geometry.swept import is_hidden
-from imdp_planner.planning.safety.safe_set import SafeSet, safe_set
+from imdp_planner.safety.steps.safe_set import SafeSet, safe_set
 
 
 @njit(cache=True, nogil=True)

@@ -4,19 +4,20 @@ from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
+from imdp_planner.control.awake import AwakeClock
+from imdp_planner.control.pose import Pose, PoseFilter, same_frame
+from imdp_planner.control.step_control import Manoeuvre
 from imdp_planner.msg import DriverStatus, RegionCommand
-from imdp_planner.ros.driver.guard import in_tube
-from imdp_planner.ros.driver.motion import STILL, Manoeuvre
 from imdp_planner.ros.driver.velocity_output import VelocityOutput
-from imdp_planner.ros.shared.awake import AwakeClock
 from imdp_planner.ros.shared.clocks import RosTime, steady_timer
 from imdp_planner.ros.shared.command_inbox import CommandInbox
 from imdp_planner.ros.shared.diagnostics import OK, WARN, Health, publish_diagnostics
 from imdp_planner.ros.shared.messages import from_pose, from_tube, topic_name
 from imdp_planner.ros.shared.parameters import on_change, read_scenario
-from imdp_planner.ros.shared.pose import Pose, PoseFilter, same_frame
 from imdp_planner.ros.shared.pose_input import PoseInput, best_effort
 from imdp_planner.ros.shared.runner import run
+from imdp_planner.safety.steps.guard import in_tube
+from imdp_planner.safety.velocity import STILL
 from imdp_planner.scenario.parameters import Scenario
 
 _ADJUSTABLE = (

@@ -5,8 +5,8 @@ from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.publisher import Publisher
 
-from imdp_planner.ros.driver.motion import Velocity
 from imdp_planner.ros.shared.messages import to_header, topic_name
+from imdp_planner.safety.velocity import Velocity
 from imdp_planner.scenario.node_parameters import DriverParameters
 
 _IS_STAMPED = {"geometry_msgs/msg/Twist": False, "geometry_msgs/msg/TwistStamped": True}
@@ -43,7 +43,7 @@ class VelocityOutput:
 
     def publish(self, velocity: Velocity, stamp: float) -> None:
         twist = Twist()
-        twist.linear.x, twist.linear.y = velocity.forward, velocity.left
+        twist.linear.x, twist.linear.y = velocity.forward, velocity.sideways
         twist.angular.z = velocity.turn
         stamped = TwistStamped(header=to_header(stamp, self._frame), twist=twist)
         self._open(self.stamped).publish(stamped if self.stamped else twist)

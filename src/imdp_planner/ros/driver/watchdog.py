@@ -2,14 +2,14 @@
 
 from rclpy.node import Node
 
+from imdp_planner.control.awake import AwakeClock
 from imdp_planner.msg import DriverStatus
-from imdp_planner.ros.driver.motion import STILL
 from imdp_planner.ros.driver.velocity_output import VelocityOutput
-from imdp_planner.ros.shared.awake import AwakeClock
 from imdp_planner.ros.shared.clocks import ros_time, steady_timer
 from imdp_planner.ros.shared.diagnostics import ERROR, OK, Health, publish_diagnostics
 from imdp_planner.ros.shared.parameters import read_scenario
 from imdp_planner.ros.shared.runner import run
+from imdp_planner.safety.velocity import STILL
 
 _STOPS = 3  # in case a zero is lost; then silence, so that others may drive
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from nav_msgs.msg import OccupancyGrid
 
+from imdp_planner.control.frames import in_world
+from imdp_planner.control.pose import wrap
 from imdp_planner.errors import InputError
 from imdp_planner.geometry.transforms import TransformTree, is_odom
-from imdp_planner.ros.shared.frames import in_world
 from imdp_planner.ros.shared.messages import from_occupancy_grid, seconds
-from imdp_planner.ros.shared.pose import wrap
 from imdp_planner.scenario.maps import OCCUPIED, OccupancyMap
 
 _OVERTAKING = 2.0  # s by which a costmap and an update may pass each other, on their two topics

@@ -13,13 +13,13 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from imdp_planner.arrays import Bools, Floats
+from imdp_planner.control.pose import Pose
 from imdp_planner.geometry.grid import Grid
 from imdp_planner.geometry.relief import Relief
 from imdp_planner.planning.status import Command
 from imdp_planner.ros.planner.task_loop import TaskLoop
 from imdp_planner.ros.shared.clocks import steady_timer
 from imdp_planner.ros.shared.messages import LATCHED, to_point
-from imdp_planner.ros.shared.pose import Pose
 
 if TYPE_CHECKING:
     from imdp_planner.planning.planner import Planner

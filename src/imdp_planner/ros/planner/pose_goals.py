@@ -8,11 +8,11 @@ from rclpy.action.server import ServerGoalHandle
 from rclpy.duration import Duration
 from rclpy.node import Node
 
+from imdp_planner.control.frames import in_world
 from imdp_planner.errors import InputError
 from imdp_planner.msg import PlannerStatus
 from imdp_planner.ros.planner.goals import Goal, Goals, Result
 from imdp_planner.ros.planner.task_loop import TaskLoop
-from imdp_planner.ros.shared.frames import in_world
 from imdp_planner.ros.shared.messages import from_pose, to_pose
 
 if TYPE_CHECKING:

@@ -13,14 +13,15 @@ from nav_msgs.msg import Odometry
 from rclpy.duration import Duration
 from rclpy.node import Node
 
+from imdp_planner.control.awake import AwakeClock
+from imdp_planner.control.handshake import Handshake, PositionFix
+from imdp_planner.control.last_turn import LastTurn, turn_command
+from imdp_planner.control.pose import Pose, PoseFilter
 from imdp_planner.errors import PlannerError, RecordError
 from imdp_planner.geometry.world import World
 from imdp_planner.msg import DriverStatus, PlannerStatus, RegionCommand, StepResult
 from imdp_planner.planning.status import Command, Outcome, Phase, Status
-from imdp_planner.ros.planner.handshake import Handshake, PositionFix
-from imdp_planner.ros.planner.last_turn import LastTurn, turn_command
 from imdp_planner.ros.planner.worker import Worker
-from imdp_planner.ros.shared.awake import AwakeClock
 from imdp_planner.ros.shared.clocks import RosTime
 from imdp_planner.ros.shared.messages import (
     LATCHED,
@@ -31,7 +32,6 @@ from imdp_planner.ros.shared.messages import (
     to_status,
     topic_name,
 )
-from imdp_planner.ros.shared.pose import Pose, PoseFilter
 from imdp_planner.ros.shared.pose_input import PoseInput, best_effort, pose_source
 from imdp_planner.scenario.maps import OccupancyMap
 from imdp_planner.scenario.parameters import Scenario

@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 from rclpy.node import Node
 
+from imdp_planner.control.awake import AwakeClock
 from imdp_planner.msg import PlannerStatus, RegionCommand, StepResult
-from imdp_planner.ros.shared.awake import AwakeClock
 from imdp_planner.ros.shared.messages import from_tube, from_vector, seconds, to_header
 from imdp_planner.scenario.node_parameters import DriverParameters
 

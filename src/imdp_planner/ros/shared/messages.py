@@ -20,10 +20,10 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Header
 
 from imdp_planner.arrays import Floats
+from imdp_planner.control.pose import Pose, same_frame
 from imdp_planner.errors import InputError
 from imdp_planner.msg import PlannerStatus, RegionCommand, TubePoint
 from imdp_planner.planning.status import Command, Status, format_bounds, format_overall
-from imdp_planner.ros.shared.pose import Pose, same_frame
 from imdp_planner.scenario.maps import OccupancyMap
 from imdp_planner.scenario.values import LARGEST_NUMBER
 

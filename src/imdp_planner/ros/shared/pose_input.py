@@ -10,9 +10,9 @@ from rclpy.subscription import Subscription
 from rclpy.task import Future
 from std_srvs.srv import Empty
 
-from imdp_planner.ros.shared.localisation import Localisation, PoseListener
+from imdp_planner.control.localisation import Localisation, PoseListener
+from imdp_planner.control.pose import same_frame
 from imdp_planner.ros.shared.messages import deviation, from_pose, topic_name
-from imdp_planner.ros.shared.pose import same_frame
 from imdp_planner.ros.shared.tf_input import TfInput, TfListener
 from imdp_planner.scenario.parameters import Scenario
 

@@ -9,9 +9,9 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription
 
+from imdp_planner.control.pose import Pose
 from imdp_planner.errors import InputError
 from imdp_planner.geometry.transforms import Located, TransformError, TransformTree
-from imdp_planner.ros.shared.pose import Pose
 from imdp_planner.scenario.parameters import Scenario
 
 _MOVING = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)

@@ -8,14 +8,14 @@ from geometry_msgs.msg import Twist, TwistStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 
+from imdp_planner.control.pose import Pose
 from imdp_planner.geometry.world import World
 from imdp_planner.msg import RegionCommand
-from imdp_planner.ros.driver.motion import STILL, Velocity
 from imdp_planner.ros.shared.clocks import SimulatedTime
 from imdp_planner.ros.shared.command_inbox import CommandInbox
 from imdp_planner.ros.shared.messages import from_vector, seconds, to_odometry
-from imdp_planner.ros.shared.pose import Pose
 from imdp_planner.ros.simulator.tf_output import TfOutput
+from imdp_planner.safety.velocity import STILL, Velocity
 from imdp_planner.scenario.parameters import Scenario
 from imdp_planner.simulation.plant import Plant
 from imdp_planner.simulation.rover import Rover
@@ -129,7 +129,7 @@ class WheeledRobot(_Robot):
         if not 0 <= self._stamp - self._commanded_stamp <= _BASE_TIMEOUT + self._clock.period:
             self._velocity = STILL
         robot, velocity = self.plant, self._velocity
-        robot.advance(velocity.forward, velocity.left, velocity.turn, self._stamp - previous)
+        robot.advance(velocity.forward, velocity.sideways, velocity.turn, self._stamp - previous)
         frame = self._scenario.world.frame_id
         truth = Pose(self._stamp, robot.position, robot.heading, frame)
         wheels = Pose(self._stamp, robot.wheel_position, robot.wheel_heading, "odom")

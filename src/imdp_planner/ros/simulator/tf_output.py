@@ -6,9 +6,9 @@ import numpy as np
 from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
 
+from imdp_planner.control.pose import Pose, same_frame
 from imdp_planner.errors import InputError
 from imdp_planner.ros.shared.messages import to_transform
-from imdp_planner.ros.shared.pose import Pose, same_frame
 from imdp_planner.ros.shared.tf_input import tf_message_type
 from imdp_planner.scenario.parameters import Scenario
 

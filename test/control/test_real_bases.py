@@ -9,10 +9,11 @@ import numpy as np
 import pytest
 import shapely
 
-from imdp_planner.ros.driver.guard import in_tube
-from imdp_planner.ros.driver.motion import STILL, Manoeuvre
-from imdp_planner.ros.shared.pose import Pose
-from imdp_planner.ros.shared.reckoning import Reckoner
+from imdp_planner.control.pose import Pose
+from imdp_planner.control.reckoning import Reckoner
+from imdp_planner.control.step_control import Manoeuvre
+from imdp_planner.safety.steps.guard import in_tube
+from imdp_planner.safety.velocity import STILL
 from imdp_planner.scenario.node_parameters import DriverParameters
 
 DT = 0.05
@@ -64,7 +65,7 @@ class Robot:
             velocity, since = queue.popleft(), self.time - began
             forward, left, turn = (
                 self.respond(speed, since) * DT
-                for speed in (velocity.forward, velocity.left, velocity.turn)
+                for speed in (velocity.forward, velocity.sideways, velocity.turn)
             )
             step = complex(forward, left)
             self.point += step * cmath.rect(1, self.heading) + self.slide * abs(step)

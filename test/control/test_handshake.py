@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from imdp_planner import Command
-from imdp_planner.ros.planner.handshake import Handshake
-from imdp_planner.ros.shared.awake import AwakeClock
-from imdp_planner.ros.shared.pose import Pose
+from imdp_planner.control.awake import AwakeClock
+from imdp_planner.control.handshake import Handshake
+from imdp_planner.control.pose import Pose
 
 TICK = 0.1
 

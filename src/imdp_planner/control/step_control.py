@@ -2,11 +2,11 @@
 
 import cmath
 import math
-from dataclasses import dataclass
 
-from imdp_planner.ros.driver.creep import Creep
-from imdp_planner.ros.driver.track import Track
-from imdp_planner.ros.shared.pose import Pose, wrap
+from imdp_planner.control.creep import Creep
+from imdp_planner.control.pose import Pose, wrap
+from imdp_planner.control.track import Track
+from imdp_planner.safety.velocity import STILL, Velocity
 from imdp_planner.scenario.node_parameters import DriverParameters
 
 _AIMED = 0.03  # rad: near enough to the right heading to start driving
@@ -22,18 +22,6 @@ _LONGEST_RAMP = 0.1  # s: a gap in the odometry must not allow a leap in speed
 _HELD_AFTER = 1.0  # s
 _CREEP_SPEEDS = (0.015, 0.1)  # m/s: the true speed to keep up, and the most to ask for that
 _CREEP_TURN_RATES = (0.06, 0.5)  # rad/s, likewise
-
-
-@dataclass(frozen=True)
-class Velocity:
-    """In the robot's frame: m/s forward and to the left, and rad/s anticlockwise."""
-
-    forward: float = 0.0
-    left: float = 0.0
-    turn: float = 0.0
-
-
-STILL = Velocity()
 
 
 class Manoeuvre:
@@ -117,7 +105,7 @@ class Manoeuvre:
         left = self._end - self._track.point
         turned = abs(wrap(wheels.heading - previous.heading))
         standing = moved < _STILL_SPEED * dt and turned < _STILL_TURN_RATE * dt
-        self._creep.observe(math.hypot(self._velocity.forward, self._velocity.left), moved, dt)
+        self._creep.observe(math.hypot(self._velocity.forward, self._velocity.sideways), moved, dt)
         self._turn_creep.observe(self._velocity.turn if self._turning else 0.0, turned, dt)
         if standing:
             self._held_for += dt
@@ -265,12 +253,12 @@ class Manoeuvre:
 
     def _ramp(self, wanted: Velocity, dt: float) -> Velocity:
         now = self._velocity
-        change = math.hypot(wanted.forward - now.forward, wanted.left - now.left)
+        change = math.hypot(wanted.forward - now.forward, wanted.sideways - now.sideways)
         linear = _share(self._settings.max_acceleration * dt, change)
         angular = _share(self._settings.max_turn_acceleration * dt, abs(wanted.turn - now.turn))
         return Velocity(
             (1 - linear) * now.forward + linear * wanted.forward,
-            (1 - linear) * now.left + linear * wanted.left,
+            (1 - linear) * now.sideways + linear * wanted.sideways,
             (1 - angular) * now.turn + angular * wanted.turn,
         )
 

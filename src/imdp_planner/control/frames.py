@@ -2,9 +2,9 @@
 
 import math
 
+from imdp_planner.control.pose import same_frame
 from imdp_planner.geometry.rigid import Transform
 from imdp_planner.geometry.transforms import TransformError, TransformTree
-from imdp_planner.ros.shared.pose import same_frame
 
 Placement = tuple[float, float, float]
 """x (m), y (m) and yaw (rad)."""

@@ -9,9 +9,10 @@ import numpy as np
 import pytest
 
 from imdp_planner import load_scenario
+from imdp_planner.control.pose import Pose
+from imdp_planner.control.step_control import Manoeuvre
 from imdp_planner.packaged import packaged_config
-from imdp_planner.ros.driver.motion import STILL, Manoeuvre
-from imdp_planner.ros.shared.pose import Pose
+from imdp_planner.safety.velocity import STILL
 from imdp_planner.scenario.node_parameters import DriverParameters
 
 
@@ -32,7 +33,7 @@ def drive(
     while not move.done:
         assert time < 120
         velocity, time = queue.popleft(), time + dt
-        speed = complex(respond(velocity.forward), velocity.left)
+        speed = complex(respond(velocity.forward), velocity.sideways)
         position += speed * dt * cmath.exp(1j * (heading + velocity.turn * dt / 2))
         heading += velocity.turn * dt
         if time > abandon_at:
@@ -46,8 +47,8 @@ def drive(
 def assert_within_limits(settings, commands, dt):
     slack = 1 + 1e-9
     for before, after in pairwise(commands):
-        change = math.hypot(after.forward - before.forward, after.left - before.left)
-        assert math.hypot(after.forward, after.left) <= settings.max_speed * slack
+        change = math.hypot(after.forward - before.forward, after.sideways - before.sideways)
+        assert math.hypot(after.forward, after.sideways) <= settings.max_speed * slack
         assert abs(after.turn) <= settings.max_turn_rate * slack
         assert change <= settings.max_acceleration * dt * slack
         assert abs(after.turn - before.turn) <= settings.max_turn_acceleration * dt * slack

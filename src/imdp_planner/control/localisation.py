@@ -5,8 +5,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Protocol
 
-from imdp_planner.ros.shared.pose import Pose, PoseFilter, wrap
-from imdp_planner.ros.shared.reckoning import Reckoner
+from imdp_planner.control.pose import Pose, PoseFilter, wrap
+from imdp_planner.control.reckoning import Reckoner
 from imdp_planner.scenario.parameters import Scenario
 
 _STANDING_DISTANCE = 0.005  # m

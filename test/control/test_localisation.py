@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from imdp_planner.ros.shared.localisation import Localisation
-from imdp_planner.ros.shared.pose import Pose
+from imdp_planner.control.localisation import Localisation
+from imdp_planner.control.pose import Pose
 
 
 class Rig:

@@ -15,7 +15,7 @@ from imdp_planner.arrays import Bools, Floats
 from imdp_planner.geometry.grid import Grid
 from imdp_planner.geometry.zones import make_zones
 from imdp_planner.motion.noise import Noise
-from imdp_planner.planning.safety.course import Course
+from imdp_planner.safety.steps.course import Course
 
 _MAX_STATES = 1_000_000  # cells times stages
 _CELLS_A_STEP = 32

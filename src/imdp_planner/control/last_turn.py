@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from imdp_planner.control.handshake import PositionFix
+from imdp_planner.control.pose import wrap
 from imdp_planner.planning.status import Command, Outcome
-from imdp_planner.ros.planner.handshake import PositionFix
-from imdp_planner.ros.shared.pose import wrap
 
 if TYPE_CHECKING:
     from imdp_planner.planning.planner import Planner

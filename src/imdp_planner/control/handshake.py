@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from imdp_planner.arrays import Floats
+from imdp_planner.control.pose import Pose, PoseFilter, wrap
 from imdp_planner.geometry.grid import LENGTH_TOLERANCE
 from imdp_planner.planning.status import Command
-from imdp_planner.ros.shared.pose import Pose, PoseFilter, wrap
 from imdp_planner.scenario.parameters import Scenario
 
 _REST_ANGLE = 0.2  # rad that a standing robot's heading may wander

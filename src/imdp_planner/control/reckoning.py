@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from imdp_planner.ros.shared.pose import Pose, wrap
+from imdp_planner.control.pose import Pose, wrap
 
 _SAME_STAMP = 1e-6  # s
 _ECHO = 0.005  # rad: a heading that follows the wheels' this closely may be their own word

@@ -2,7 +2,7 @@
 
 import cmath
 
-from imdp_planner.ros.shared.pose import Pose, wrap
+from imdp_planner.control.pose import Pose, wrap
 
 _SMOOTHING = 0.2  # s over which a localised position is taken in
 _LAST_STRETCH = 0.03  # m, for a localiser without noise

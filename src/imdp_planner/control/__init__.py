@@ -1,0 +1,1 @@
+"""Control laws and fault logic for a real base. They know nothing of ROS."""

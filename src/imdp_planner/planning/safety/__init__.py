@@ -1,1 +1,0 @@
-"""Which moves cannot violate the task."""

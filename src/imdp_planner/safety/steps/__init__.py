@@ -1,0 +1,1 @@
+"""Which steps cannot violate the task."""
