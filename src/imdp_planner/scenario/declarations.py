@@ -13,7 +13,9 @@ from imdp_planner.scenario import values
 from imdp_planner.scenario.parameters import Scenario
 from imdp_planner.scenario.section import Section
 
-Kind = Literal["flag", "integer", "number", "text", "path", "numbers", "per_axis", "named_lists"]
+Kind = Literal[
+    "flag", "integer", "number", "text", "path", "numbers", "corners", "per_axis", "named_lists"
+]
 
 LIMIT_WORDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 
@@ -35,8 +37,9 @@ class Declaration:
 
     Attributes:
         key: Its dotted name.
-        type: ``numbers`` is a list; ``per_axis`` is one number for all axes or a list with one
-            for each; ``named_lists`` stands for any number of keys ``<key>.<name>``, each a list.
+        type: ``numbers`` is a list; ``corners`` is one that may be written as Nav2's string of
+            points; ``per_axis`` is one number for all axes or a list with one for each;
+            ``named_lists`` stands for any number of keys ``<key>.<name>``, each a list.
         default: None where it is unset by default, or required.
         required: Whether a scenario must give it.
         limits: Bounds on a number, under ``gt``, ``ge``, ``lt`` and ``le``.
@@ -78,6 +81,7 @@ class Declaration:
             "number": values.as_number,
             "text": values.as_text,
             "numbers": values.as_numbers,
+            "corners": values.as_corners,
             "named_lists": values.as_numbers,
         }[self.type](value)
 
@@ -115,9 +119,10 @@ def _declare(key: str, field: FieldInfo) -> Declaration:
             bases.add(str)
         elif annotation is not types.NoneType:
             bases.add(origin or annotation)
+    extra: Any = field.json_schema_extra or {}
     return Declaration(
         key=key,
-        type=_KINDS[frozenset(bases)],
+        type=extra.get("kind", _KINDS[frozenset(bases)]),
         default=None if field.is_required() or field.default_factory else field.default,
         required=field.is_required(),
         limits={

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Literal
 
-from pydantic import Field, PositiveFloat
+from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from imdp_planner.scenario.section import Section
 
@@ -59,8 +59,18 @@ class PlannerNodeParameters(Section):
 
 
 class DriverParameters(Section):
-    """The step driver node."""
+    """The base, and the node that drives it."""
 
+    mode: Literal["steps", "rolling"] = Field(
+        "steps", description="Whether the robot stops after each move, or rolls without stopping."
+    )
+    latency: float = Field(
+        0.3,
+        ge=0.01,
+        le=5,
+        description="Rolling: the longest from one command being computed to the next one acting "
+        "(s), so the period and the base's delay together.",
+    )
     base: Literal["differential", "holonomic"] = Field(
         "differential", description="Whether the base must turn before it drives."
     )
@@ -68,7 +78,14 @@ class DriverParameters(Section):
         "wheels", description="What measures a step once it is aimed."
     )
     max_speed: float = Field(0.2, gt=0, description="The limit on speed (m/s).")
-    max_acceleration: float = Field(0.5, gt=0, description="The limit on acceleration (m/s²).")
+    max_reverse_speed: NonNegativeFloat | None = Field(
+        None, description="Rolling: the limit in reverse (m/s); 0 forbids it. Unset: max_speed."
+    )
+    max_acceleration: float = Field(
+        0.5,
+        gt=0,
+        description="The limit on acceleration (m/s²). A rolling base must be able to brake so.",
+    )
     max_turn_rate: float = Field(1.0, gt=0, description="The limit on turning (rad/s).")
     max_turn_acceleration: float = Field(2.0, gt=0, description="The limit on its change (rad/s²).")
     gain: float = Field(2.5, gt=0, description="Speed for each unit of error near the end (1/s).")

@@ -9,6 +9,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from imdp_planner.arrays import Floats
 from imdp_planner.scenario.node_parameters import DriverParameters, PlannerNodeParameters
+from imdp_planner.scenario.rolling_parameters import LocalisationParameters, RollingParameters
 from imdp_planner.scenario.section import Section
 from imdp_planner.scenario.simulator_parameters import SimulatorParameters
 from imdp_planner.scenario.slip_parameters import SlipParameters
@@ -56,6 +57,12 @@ class WorldParameters(Section):
         None, gt=0, lt=90, description="Steeper ground of the height map is forbidden (°)."
     )
     robot_radius: float = Field(0.0, ge=0, description="Map obstacles grow by this much (m).")
+    footprint: tuple[float, ...] | None = Field(
+        None,
+        description="The body's corners, x forward and y to the left (m): x1, y1, x2, y2, ... or "
+        "Nav2's string of them. All of it keeps out of all that is forbidden.",
+        json_schema_extra={"kind": "corners"},
+    )
     frame_id: str = Field("map", description="The frame of the world and of the robot's pose.")
 
 
@@ -73,7 +80,10 @@ class TaskParameters(Section):
         None, ge=1, description="End a patrol after this many laps. Unset: it goes on."
     )
     wait: float = Field(
-        60.0, ge=0, description="How long to wait when a change of the map closes the way (s)."
+        60.0,
+        ge=0,
+        description="How long to wait when a change of the map closes the way, or a rolling robot "
+        "gets no further (s).",
     )
 
 
@@ -185,6 +195,8 @@ class Scenario(Section):
     noise: NoiseParameters = NoiseParameters.model_construct()
     drift: DriftParameters = DriftParameters.model_construct()
     slip: SlipParameters = SlipParameters.model_construct()
+    rolling: RollingParameters = RollingParameters.model_construct()
+    localisation: LocalisationParameters = LocalisationParameters.model_construct()
     exploration: ExplorationParameters = ExplorationParameters.model_construct()
     simulator: SimulatorParameters = SimulatorParameters.model_construct()
     planner: PlannerNodeParameters = PlannerNodeParameters.model_construct()
@@ -197,6 +209,16 @@ class Scenario(Section):
     @property
     def region_names(self) -> tuple[str, ...]:
         return tuple(self.regions | self.polygons)
+
+    @property
+    def body_radius(self) -> float:
+        """How far the footprint reaches from the robot's origin (m); 0 without one."""
+        corners = self.world.footprint or ()
+        return max(map(math.hypot, corners[::2], corners[1::2]), default=0.0)
+
+    @property
+    def rolls(self) -> bool:
+        return self.driver.mode == "rolling"
 
     @property
     def reach(self) -> float:

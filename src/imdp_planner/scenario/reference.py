@@ -1,5 +1,6 @@
 """The parameter reference: ``python -m imdp_planner.scenario.reference > docs/parameters.md``."""
 
+import inspect
 import itertools
 import json
 
@@ -18,6 +19,7 @@ values. A *per axis* parameter takes one number for all axes, or a list with one
 _TYPE_WORDS = {
     "flag": "true or false",
     "numbers": "list of numbers",
+    "corners": "list of numbers",
     "named_lists": "list of numbers",
     "per_axis": "per axis",
 }
@@ -30,7 +32,7 @@ def reference_page() -> str:
     for section, members in itertools.groupby(by_section, lambda d: d.key.rpartition(".")[0]):
         lines.append(f"## {section or 'Top level'}\n")
         if section:
-            lines.append(f"{Scenario.model_fields[section].annotation.__doc__}\n")
+            lines.append(f"{inspect.getdoc(Scenario.model_fields[section].annotation)}\n")
         lines += ["| Parameter | Type | Default | Description |", "|---|---|---|---|"]
         lines += [*map(_row, members), ""]
     return "\n".join(lines)

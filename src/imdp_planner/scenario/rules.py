@@ -10,6 +10,7 @@ from imdp_planner.errors import InputError
 from imdp_planner.logic.formula import parse_task
 from imdp_planner.scenario.declarations import declarations
 from imdp_planner.scenario.parameters import Scenario
+from imdp_planner.scenario.rolling_parameters import BOUND_TERMS, BOUNDS
 from imdp_planner.scenario.slip_parameters import WEIGHTS
 
 MAX_CELLS = 2_000_000
@@ -40,6 +41,8 @@ def check_scenario(scenario: Scenario) -> None:
     _check_regions(scenario)
     _check_guarantee(scenario)
     _check_slip(scenario)
+    _check_body(scenario)
+    _check_rolling(scenario)
     try:
         formula = parse_task(scenario.task.formula, scenario.region_names)
     except InputError as error:
@@ -103,6 +106,35 @@ def _check_slip(scenario: Scenario) -> None:
         raise ParameterError(
             "drift.rkhs_norm", "belongs to the place model. Remove it, or set drift.model to place."
         )
+
+
+def _check_body(scenario: Scenario) -> None:
+    if (corners := scenario.world.footprint) is None:
+        return
+    if scenario.dimension != 2:
+        raise ParameterError(
+            "world.footprint", f"needs a world with 2 axes, not {scenario.dimension}."
+        )
+    _check_polygon("world.footprint", corners, 2)
+    if not shapely.intersects_xy(shapely.Polygon(np.reshape(corners, (-1, 2))), 0.0, 0.0):
+        raise ParameterError(
+            "world.footprint",
+            "does not hold (0, 0). Give the corners in the robot's own frame, around the point "
+            "whose pose is measured.",
+        )
+
+
+def _check_rolling(scenario: Scenario) -> None:
+    for name in BOUNDS:
+        bound = getattr(scenario.rolling, name)
+        if len(bound) != len(BOUND_TERMS) or min(bound) < 0:
+            raise ParameterError(
+                f"rolling.{name}",
+                f"is {list(bound)}, but needs five numbers of at least 0: a constant, then what a "
+                "metre adds, what a radian adds, and what each of those adds on a slope of 1.",
+            )
+    if scenario.rolls and (obstacle := slip_obstacle(scenario)):
+        raise ParameterError("driver.mode", f"rolling {obstacle} Or set driver.mode to steps.")
 
 
 def _check_corners(scenario: Scenario) -> None:

@@ -48,3 +48,17 @@ class SimulatorParameters(Section):
     slide_distance: PositiveFloat | None = Field(
         None, description="The unicycle slides one drift in this distance (m). Unset: in a step."
     )
+    command_delay: float = Field(
+        0.0, ge=0, le=5, description="Rolling: how late the base takes each command (s)."
+    )
+    pose_delay: float = Field(0.0, ge=0, le=5, description="Rolling: how late each pose is (s).")
+    pose_error: float = Field(
+        0.0, ge=0, description="Rolling: the most that a pose is wrong (m). It wanders and jumps."
+    )
+    heading_error: float = Field(0.0, ge=0, description="Rolling: the same for the heading (rad).")
+    silence: float = Field(
+        0.0, ge=0, description="Rolling: how long the localiser falls silent each time (s)."
+    )
+    silence_period: float = Field(
+        6.0, gt=0, description="Rolling: the mean time from one silence to the next (s)."
+    )

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import yaml
 
 LARGEST_NUMBER = 1e12
 SMALLEST_NUMBER = 1e-100
@@ -124,6 +125,22 @@ def as_numbers(value: Any) -> tuple[float, ...]:
         return tuple(as_number(item) for item in value)
     except ValueError as error:
         raise ValueError(f"holds an entry that {error}") from None
+
+
+def as_corners(value: Any) -> tuple[float, ...] | None:
+    """x1, y1, x2, y2, ... from that list, from a list of points, or from Nav2's string of them."""
+    if isinstance(value, str):
+        try:
+            value = yaml.load(value[:10_000], yaml.BaseLoader)
+        except (yaml.YAMLError, RecursionError):
+            raise ValueError(
+                f'must be points such as "[[0.2, 0.1], [0.2, -0.1], ...]", not {shown(value)}'
+            ) from None
+    if is_list(value) and any(map(is_list, value)):
+        if not all(is_list(point) and len(point) == 2 for point in value):
+            raise ValueError(f"needs an x and a y in each point, unlike {shown(value)}")
+        value = [number for point in value for number in point]
+    return as_numbers(value) or None
 
 
 def is_list(value: Any) -> bool:
