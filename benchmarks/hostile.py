@@ -193,10 +193,13 @@ def _drive(run: Run, planner: Planner, plant) -> None:
         run.faults.append("a run that gave up claims a probability of success")
     if status.outcome == "satisfied" and not (judge.satisfied or judge.violated):
         run.faults.append("the planner calls a task satisfied that is not")
-    doubt, slack = 1 - keys["drift.confidence"], 1 - keys["task.probability"]
+    bounds_risk, slack = 1 - keys["drift.confidence"], 1 - keys["task.probability"]
     alarmed = status.widenings > 0 or status.outcome == "model_mismatch"
-    run.claims["safe"] = doubt + min(keys.get("exploration.risk", 0), slack / 2), rash
-    run.claims["bounds"] = 3 * doubt, strayed or alarmed  # the drift, the noise's tails, the alarm
+    run.claims["safe"] = bounds_risk + min(keys.get("exploration.risk", 0), slack / 2), rash
+    run.claims["bounds"] = (
+        3 * bounds_risk,
+        strayed or alarmed,
+    )  # the drift, the noise's tails, the alarm
     if first is not None:
         if first.p_lower < 1 - slack - 1e-9:
             run.faults.append("a certificate is below task.probability")

@@ -8,7 +8,7 @@ import pytest
 from imdp_planner import Command
 from imdp_planner.control.awake import AwakeClock
 from imdp_planner.control.handshake import Handshake
-from imdp_planner.control.pose import Pose
+from imdp_planner.control.pose import TimedPose
 
 TICK = 0.1
 
@@ -27,7 +27,7 @@ class Rig:
             self.time += TICK
             self.at = self.at + np.array([east / ticks, 0.0, 0.0])
             if seen:
-                self.handshake.see(Pose(self.time, self.at, **pose), self.time)
+                self.handshake.see(TimedPose(self.time, self.at, **pose), self.time)
             if fix := self.handshake.measure(self.time, afresh=afresh):
                 return fix
         return None
@@ -100,7 +100,7 @@ def test_silence_withdraws_the_step(rig):
 
 
 def test_a_pose_that_is_repeated_under_its_old_stamp_is_silence(rig):
-    frozen = Pose(rig.time, rig.at)
+    frozen = TimedPose(rig.time, rig.at)
     for _ in range(35):
         rig.run(TICK, seen=False)
         rig.handshake.see(frozen, rig.time)
@@ -198,7 +198,7 @@ def test_a_clock_that_goes_backwards_drops_the_step(rig):
 )
 def test_a_false_pose_is_dropped_and_spoils_nothing(rig, shift, x, frame, defect):
     rig.run(3.0, east=0.5)
-    pose = Pose(rig.time + shift, np.array([x, 0.0, 0.0]), frame=frame)
+    pose = TimedPose(rig.time + shift, np.array([x, 0.0, 0.0]), frame=frame)
     assert defect in rig.handshake.see(pose, rig.time)
     rig.answer()
     assert rig.run(TICK).position == pytest.approx([2.0, 2.5])

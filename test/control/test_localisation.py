@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from imdp_planner.control.localisation import Localisation
-from imdp_planner.control.pose import Pose
+from imdp_planner.control.pose import TimedPose
 
 
 class Rig:
@@ -22,7 +22,7 @@ class Rig:
         self.refusals.append((reason, lost))
 
     def localise(self, ago=0.0, slide=0.0):
-        pose = Pose(self.time - ago, np.array([self.x + 10, slide, 0.0]))
+        pose = TimedPose(self.time - ago, np.array([self.x + 10, slide, 0.0]))
         self.localisation.see(pose, self.time)
 
     def run(self, seconds, speed=0.0, wheels=True, streaming=False):
@@ -31,7 +31,7 @@ class Rig:
             if streaming:
                 self.localise()
             if wheels:
-                self.localisation.roll(Pose(self.time, np.array([self.x, 0.0, 0.0])))
+                self.localisation.roll(TimedPose(self.time, np.array([self.x, 0.0, 0.0])))
             self.asked += self.localisation.should_ask(needed=not speed)
 
     @property

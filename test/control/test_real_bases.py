@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import shapely
 
-from imdp_planner.control.pose import Pose
+from imdp_planner.control.pose import TimedPose
 from imdp_planner.control.reckoning import Reckoner
 from imdp_planner.control.step_control import Manoeuvre
 from imdp_planner.safety.steps.guard import in_tube
@@ -37,7 +37,7 @@ class Robot:
 
     def pose(self, point, heading, correction=None):
         position = np.array([point.real, point.imag, 0.0])
-        return Pose(self.time, position, math.remainder(heading, math.tau), "", correction)
+        return TimedPose(self.time, position, math.remainder(heading, math.tau), "", correction)
 
     def sense(self, force=False):
         if force or abs(self.rolled - self.seen[0]) + abs(self.turned - self.seen[1]) >= self.every:

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from imdp_planner import load_scenario
-from imdp_planner.control.pose import Pose
+from imdp_planner.control.pose import TimedPose
 from imdp_planner.control.step_control import Manoeuvre
 from imdp_planner.packaged import packaged_config
 from imdp_planner.safety.velocity import STILL
@@ -28,7 +28,7 @@ def drive(
 ):
     """The finished move, the path and the commands. The base obeys ``delay`` messages late."""
     position, time, path, commands = 0j, 0.0, [], [STILL]
-    move = Manoeuvre(settings, Pose(time, np.zeros(3), heading), end, facing=facing)
+    move = Manoeuvre(settings, TimedPose(time, np.zeros(3), heading), end, facing=facing)
     queue = deque([STILL] * (delay + 1))
     while not move.done:
         assert time < 120
@@ -38,7 +38,9 @@ def drive(
         heading += velocity.turn * dt
         if time > abandon_at:
             move.abandon("Paused.")
-        queue.append(move.update(Pose(time, np.array([position.real, position.imag, 0]), heading)))
+        queue.append(
+            move.update(TimedPose(time, np.array([position.real, position.imag, 0]), heading))
+        )
         path.append(position)
         commands.append(queue[-1])
     return move, np.array(path), commands

@@ -93,7 +93,7 @@ def test_a_patrol_laps_for_ever_on_the_words_that_spot_accepts(draw, unsure):
     assert 0.08 < np.mean(verdicts) < 0.8
 
 
-def test_an_errand_ends_once_its_co_safe_part_is_done_and_it_may_stand(draw):
+def test_a_one_off_task_ends_once_its_co_safe_part_is_done_and_it_may_stand(draw):
     random, endings = draw(4), []
     while len(endings) < 500:
         (co_safe, rules, _), letters = random.parts(), random.letters(unsure=False)
@@ -150,7 +150,7 @@ def test_avoiding_for_ever_while_reaching_is_reach_avoid():
     assert Task("G !Haz & F A", ". A AH").verdict(". AH") == "lost"
 
 
-def test_an_errand_goes_on_until_the_robot_may_stand():
+def test_a_one_off_task_goes_on_until_the_robot_may_stand():
     task = Task("F A & G (Wet -> X !Wet)", ". AW W")
     assert [task.verdict(word) for word in ("AW", "AW .", "AW W")] == ["open", "done", "lost"]
     assert Task("G !Haz", ". H").verdict(".") == "done"
@@ -192,14 +192,14 @@ def test_a_step_after_which_the_patrol_cannot_go_on_rejects():
     assert [task.verdict(word) for word in ("A .", "A W", "w")] == ["open", "lost", "lost"]
 
 
-def test_a_laps_progress_is_never_harder_but_a_rules_duty_is():
+def test_a_laps_progress_is_never_harder_but_a_rules_obligation_is():
     task = Task("G (Wet -> X !Ramp) & G F A & G F (B & X C)", ". A B C W R")
     for first, second in itertools.product([".", "A", "B", "A B", "B C", "A B C"], repeat=2):
         assert task.covers(first, second)
         assert task.covers(first, f"{second} W") and not task.covers(f"{first} W", second)
 
 
-def test_passing_over_the_goal_does_not_escape_a_duty_that_begins_there():
+def test_passing_over_the_goal_does_not_escape_an_obligation_that_begins_there():
     formula = "G (Wet -> X !Ramp) & F A"
     assert Task(formula, ". A W R").covers("A", ".")
     assert not Task(formula, ". AW W R").covers("AW", ".")

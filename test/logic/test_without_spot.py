@@ -57,7 +57,7 @@ def test_random_formulas_get_the_same_automaton_or_the_same_refusal(draw, python
     assert sum(answer["recurring"] for answer in built) > 50
 
 
-def test_a_duty_that_any_letter_meets_ends_on_the_same_letter(draw, python_without_spot):
+def test_an_obligation_that_any_letter_meets_ends_on_the_same_letter(draw, python_without_spot):
     formulas = [
         "p0 | !p0",
         "X X (p0 | !p0)",

@@ -60,9 +60,9 @@ def test_learning_step_by_step_agrees_with_one_dense_solve_in_real_numbers():
     before = design.rows[:, :TERMS] @ mean
     left = as_vectors(log.drifts[:70]) - before[:70]
     errors = before[70:] + np.array([1, 1j]) @ (gain @ np.r_[left.real, left.imag]).reshape(2, 10)
-    doubts = np.diag(gram[np.ix_(new, new)] - gain @ gram[np.ix_(seen, new)])[:10]
+    variances = np.diag(gram[np.ix_(new, new)] - gain @ gram[np.ix_(seen, new)])[:10]
     np.testing.assert_allclose(expected.errors, errors, atol=1e-9)
-    np.testing.assert_allclose(expected.doubts, doubts)
+    np.testing.assert_allclose(expected.variances, variances)
 
 
 @pytest.mark.parametrize("heading", [0.0, 2.0, None])

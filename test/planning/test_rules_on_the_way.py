@@ -77,7 +77,7 @@ def test_a_patrol_ends_only_where_it_may_stand(formula, limit):
     assert is_in(ENDS["B"], trail[-1]) == (formula != NO_LINGERING)
 
 
-def test_a_patrol_whose_laps_are_cut_sees_its_duty_through():
+def test_a_patrol_whose_laps_are_cut_sees_its_obligation_through():
     formula = "G (A -> F[0:8] B) & G F A"
     planner, trail = Planner(yard(formula, ENDS)), [[3, 2]]
     while not (planner.status.laps and is_in(ENDS["A"], trail[-1])):
@@ -92,14 +92,14 @@ def test_a_patrol_that_may_never_stand_is_not_satisfied():
     drive(planner, [3, 2])
     status = planner.status
     assert (status.outcome, status.laps, status.p_lower) == ("budget_exhausted", 1, 0)
-    assert "A duty is pending" in status.reason
+    assert "An obligation is pending" in status.reason
 
 
-def test_a_patrol_that_is_cancelled_under_a_duty_says_so():
+def test_a_patrol_that_is_cancelled_under_an_obligation_says_so():
     planner = Planner(yard(NO_LINGERING, ENDS))
     planner.step([4.2, 2])
     planner.cancel()
-    assert "A duty is pending" in planner.status.reason
+    assert "An obligation is pending" in planner.status.reason
 
 
 def test_the_bounds_widen_between_laps_that_keep_a_deadline(monkeypatch):
@@ -172,7 +172,7 @@ def test_confidence_that_is_drawn_after_all_was_used_comes_off_p_overall():
     assert 0.99 - 1e-9 < planner.status.p_overall < 0.99 - 5e-12
 
 
-def test_an_errand_goes_on_past_a_goal_that_the_next_step_must_leave():
+def test_a_one_off_task_goes_on_past_a_goal_that_the_next_step_must_leave():
     planner = Planner(yard("G (A -> X !A) & F A", ENDS))
     trail = drive(planner, [3, 2])
     assert planner.status.outcome is Outcome.SATISFIED
@@ -218,7 +218,7 @@ def test_a_deadline_that_never_starts_does_not_hold_the_robot_up():
     assert planner.status.outcome is Outcome.SATISFIED and len(trail) < 14
 
 
-def test_a_duty_needs_a_plan_to_where_the_robot_may_stand_and_no_further():
+def test_an_obligation_needs_a_plan_to_where_the_robot_may_stand_and_no_further():
     regions = {"A": [3.6, 1, 5.2, 3], "B": [1, 1.8, 1.3, 2.1]}
     planner = Planner(yard("G (A -> F[0:3] !A) & F (A & F B)", regions, sliding(0.01)))
     trail = drive(planner, [3, 2])
@@ -227,7 +227,7 @@ def test_a_duty_needs_a_plan_to_where_the_robot_may_stand_and_no_further():
 
 
 @pytest.mark.parametrize("commit", ["safe", "certified"])
-def test_the_robot_learns_until_it_can_see_a_duty_through(commit):
+def test_the_robot_learns_until_it_can_see_an_obligation_through(commit):
     regions = {"A": [3.7, 1.3, 5, 2.7], "B": [1, 1.3, 2.3, 2.7]}
     scenario = yard("G (A -> F[0:8] B) & F A", regions, sliding(0.01), task__commit=commit)
     planner = Planner(scenario)
@@ -237,7 +237,7 @@ def test_the_robot_learns_until_it_can_see_a_duty_through(commit):
     assert any(is_in(regions["B"], point) for point in trail[entered : entered + 9])
 
 
-def test_the_robot_starts_no_duty_that_it_cannot_see_through():
+def test_the_robot_starts_no_obligation_that_it_cannot_see_through():
     regions = {"A": [4, 1, 5.5, 3], "B": [0.2, 1, 1.5, 3]}
     planner = Planner(yard("G (A -> X B) & F A", regions, sliding(0.01), exploration__max_steps=12))
     trail = drive(planner, [3, 2])
@@ -247,7 +247,7 @@ def test_the_robot_starts_no_duty_that_it_cannot_see_through():
 
 @pytest.mark.parametrize("steps", [1, 2, 3, 4, 5])
 @pytest.mark.parametrize("limit", ["exploration__max_steps", "exploration__max_iterations"])
-def test_no_limit_ends_an_errand_in_mid_duty(limit, steps):
+def test_no_limit_ends_a_one_off_task_in_mid_obligation(limit, steps):
     planner = Planner(yard("G (A -> F[0:8] B) & F A", ENDS, **{limit: steps}))
     trail = drive(planner, [3.3, 2])
     entered = any(is_in(ENDS["A"], point) for point in trail)
@@ -256,7 +256,7 @@ def test_no_limit_ends_an_errand_in_mid_duty(limit, steps):
 
 @pytest.mark.parametrize("steps", [3, 1000])
 @pytest.mark.parametrize("in_mid_step", [False, True])
-def test_new_limits_wait_until_the_duty_is_done(steps, in_mid_step):
+def test_new_limits_wait_until_the_obligation_is_done(steps, in_mid_step):
     regions = {"A": [4.34, 1.52, 5.34, 3.01], "B": [0.3, 1.42, 1.96, 2.7]}
     task = "G (A -> F[0:8] B) & F (A & F B)", regions, sliding(0.01)
     planner, here = Planner(yard(*task, exploration__max_steps=11)), np.array([2.85, 1.5])

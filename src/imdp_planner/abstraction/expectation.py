@@ -39,7 +39,7 @@ class Landings(NamedTuple):
         neighbours: Their shifts in the window.
         widths: The box's side in cells, for each box and axis.
         lower: The least probability, for each box, axis, cell along it and slice.
-        room: How much more it may be.
+        slack: How much more it may be.
         free: What the least probabilities leave of 1, for each box, axis and slice.
         kept: The probability that the noise stays within the box. The rest counts as failure.
     """
@@ -50,7 +50,7 @@ class Landings(NamedTuple):
     neighbours: Ints
     widths: Ints
     lower: Floats
-    room: Floats
+    slack: Floats
     free: Floats
     kept: float
 
@@ -81,7 +81,7 @@ def make_landings(
         neighbours=around.window_shifts(np.vstack(boxes)),
         widths=np.ascontiguousarray(widths),
         lower=lower,
-        room=upper - lower,
+        slack=upper - lower,
         free=np.maximum(1 - lower.sum(axis=2), 0.0),
         kept=kept,
     )
@@ -173,13 +173,13 @@ def _least_along(
     if floor == box[start + order[width - 1]]:
         return floor
     # Four slices at a time, in plain variables, which the compiler packs into vectors.
-    lower, room, least = landings.lower[shape, axis], landings.room[shape, axis], np.inf
+    lower, slack, least = landings.lower[shape, axis], landings.slack[shape, axis], np.inf
     for piece in range(0, SLICES, 4):
         free = landings.free[shape, axis, piece:]
         a, b, c, d = (free[0], 0.0), (free[1], 0.0), (free[2], 0.0), (free[3], 0.0)
         for rank in range(width):
             index = np.uint64(order[rank])  # unsigned, to skip the check for wrapping round
-            value, sure, more = box[np.uint64(start) + index] - floor, lower[index], room[index]
+            value, sure, more = box[np.uint64(start) + index] - floor, lower[index], slack[index]
             a = _fill(a, sure[piece], more[piece], value)
             b = _fill(b, sure[piece + 1], more[piece + 1], value)
             c = _fill(c, sure[piece + 2], more[piece + 2], value)

@@ -72,12 +72,12 @@ def axis_intervals(
         errors = levels.errors[:, axis, None, None]
         offsets = np.arange(-radii.max(), radii.max() + 2)
         # Targets far from both ends are all alike.
-        room = np.column_stack([np.arange(size), np.arange(size)[::-1]]) + (not walls)
-        rooms, room_of = np.unique(np.minimum(room, offsets[-1]), axis=0, return_inverse=True)
-        first, last = -np.minimum(rooms[:, :1], radii), np.minimum(rooms[:, 1:], radii + anchors)
+        to_edges = np.column_stack([np.arange(size), np.arange(size)[::-1]]) + (not walls)
+        gaps, gap_of = np.unique(np.minimum(to_edges, offsets[-1]), axis=0, return_inverse=True)
+        first, last = -np.minimum(gaps[:, :1], radii), np.minimum(gaps[:, 1:], radii + anchors)
         edges = cell_edges(offsets, first, last, anchors, grid.cell_size)
         bounds = axis_bounds(noise, spread[axis], (-errors, errors), edges)
-        factors.append(AxisIntervals(offsets, *(each[:, :, room_of.ravel()] for each in bounds)))
+        factors.append(AxisIntervals(offsets, *(each[:, :, gap_of.ravel()] for each in bounds)))
     return factors
 
 

@@ -120,7 +120,7 @@ def build_product(task: CellTask, around: Neighbourhood, walls: bool, moves: Mov
 def _hidden(
     task: CellTask, stage: int, around: Neighbourhood, letters: Ints, sources: Bools
 ) -> Bits:
-    """The cells behind the stage's barriers, and those of a setback that lie behind its traps."""
+    """The cells behind the stage's barriers, and those past its traps that make the task harder."""
     barriers, traps = task.barriers(stage), task.traps(stage)
     hidden = hidden_cells(around, letters, barriers, sources)
     for effect in np.unique(barriers.effects[traps.any(axis=1)]):

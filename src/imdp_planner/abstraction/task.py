@@ -75,7 +75,7 @@ class Task:
         return self.changing & ~(idle & worse & ~self.finishing)
 
     @cached_property
-    def has_setbacks(self) -> bool:
+    def can_get_harder(self) -> bool:
         """Whether some letter makes the task harder without violating it."""
         harder = ~self.covers[self.transitions, np.arange(self.stages)[:, None]]
         return bool((harder & (self.transitions != self.rejecting)).any())
@@ -202,14 +202,14 @@ class CellTask(Task):
         """The cells that a wanted region covers in part, where the stage may truly change."""
         numbers = {letter: number for number, letter in enumerate(self.alphabet)}
         # Labels that no whole cell has are looked up as forbidden space, which changes any stage.
-        doubtful = [
+        uncertain = [
             any(
                 self.changing[stage, numbers.get(Letter(holds | {name}), self.forbidden)]
                 for name in unsure & wanted
             )
             for holds, unsure in self.alphabet
         ]
-        return np.append(doubtful, False)[self.letters]
+        return np.append(uncertain, False)[self.letters]
 
     def read(self, stage: int, cell: int) -> int:
         """The state after entering the cell."""

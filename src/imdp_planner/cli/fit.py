@@ -90,8 +90,8 @@ def command(
     if kernel is not None:
         base = apply_overrides(base, {"drift.kernel": kernel})
     site = find_log_site(steps, base)
-    found, doubts = _fit(steps, base, site.slopes)
-    warnings = [*steps.warnings, *site.warnings, *doubts]
+    found, caveats = _fit(steps, base, site.slopes)
+    warnings = [*steps.warnings, *site.warnings, *caveats]
     parameters = found.parameters | {"simulator.terrain": "model"}
     heading = f"Fitted to {len(steps.samples)} steps from {log} ({steps.source})."
     findings, stuck = summary.findings(found, site.slopes), ""

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from imdp_planner.arrays import Floats
-from imdp_planner.control.pose import Pose, PoseFilter, wrap
+from imdp_planner.control.pose import PoseFilter, TimedPose, wrap
 from imdp_planner.geometry.grid import LENGTH_TOLERANCE
 from imdp_planner.planning.status import Command
 from imdp_planner.scenario.parameters import Scenario
@@ -36,7 +36,7 @@ class PositionFix:
 @dataclass(eq=False)
 class _Step:
     command: Command
-    start: Pose
+    start: TimedPose
     stamp: float | None = None  # ROS time of the first sending
     sent_at: float = -math.inf  # steady time of the last
     driven_at: float = -math.inf  # steady time at which the driver last reported on it
@@ -45,13 +45,13 @@ class _Step:
     clean: bool = True
     withdrawn: bool = False
     leap: Floats | None = None
-    poses: deque[Pose] = field(default_factory=lambda: deque(maxlen=500))
+    poses: deque[TimedPose] = field(default_factory=lambda: deque(maxlen=500))
 
 
 class Handshake:
     """Follows one command at a time, from the pose it was planned at to the pose that ends it.
 
-    Whatever casts doubt on a step spoils its sample. The next measurement then waits until the
+    Whatever disturbs a step spoils its sample. The next measurement then waits until the
     robot stands still, and is not learned from.
 
     Args:
@@ -85,8 +85,8 @@ class Handshake:
         self.withdrawn_step = 0
         self.failures = 0
         self._step: _Step | None = None
-        self._measured: Pose | None = None
-        self._resting_since: Pose | None = None
+        self._measured: TimedPose | None = None
+        self._resting_since: TimedPose | None = None
         self._unanswered = 0
         self._rewound = False
 
@@ -118,7 +118,7 @@ class Handshake:
             return f"The robot is not moving, and step {step.command.step} has no result yet."
         return ""
 
-    def see(self, pose: Pose, now: float) -> str:
+    def see(self, pose: TimedPose, now: float) -> str:
         """Take a pose in. Returns what is wrong with it, if it was dropped."""
         previous = self.poses.current
         if previous is None:
@@ -236,7 +236,7 @@ class Handshake:
             self._check_deadlines(step, pose, now - step.stamp)
         return None
 
-    def _finish(self, step: _Step, end: Pose) -> PositionFix | None:
+    def _finish(self, step: _Step, end: TimedPose) -> PositionFix | None:
         command, start = step.command, step.start.position[: self._dimension]
         wanted = min(math.hypot(*command.displacement), math.dist(command.target, start))
         moved = end.distance(step.start)
@@ -257,7 +257,7 @@ class Handshake:
             )
         return self._take(end, learn=not end.repeats(step.start), finished=True)
 
-    def _at_wall(self, pose: Pose) -> bool:
+    def _at_wall(self, pose: TimedPose) -> bool:
         """A wall may stop a sound base dead. The planner takes no sample there."""
         world, at = self._scenario.world, pose.position[: self._dimension]
         mapped = world.map is not None or self._settings.map_from_topic
@@ -266,11 +266,11 @@ class Handshake:
         gap = np.minimum(at - world.lower, world.upper - at).min()
         return bool(abs(gap) <= self._scenario.drift.margin + LENGTH_TOLERANCE)
 
-    def _take(self, pose: Pose, *, learn: bool, finished: bool = False) -> PositionFix:
+    def _take(self, pose: TimedPose, *, learn: bool, finished: bool = False) -> PositionFix:
         self._measured, self._rewound = pose, False
         return PositionFix(pose.position[: self._dimension], pose.heading, learn, finished)
 
-    def _check_deadlines(self, step: _Step, pose: Pose, elapsed: float) -> None:
+    def _check_deadlines(self, step: _Step, pose: TimedPose, elapsed: float) -> None:
         settings, number = self._settings, step.command.step
         # A command that has had no effect may yet have one, so it is repeated, not replaced.
         acted = pose.distance(step.start) > settings.rest_tolerance
@@ -294,7 +294,7 @@ class Handshake:
     def _settled(self) -> bool:
         return self._rested() >= self._settings.settle_time
 
-    def _look_for_jump(self, step: _Step, previous: Pose, pose: Pose) -> None:
+    def _look_for_jump(self, step: _Step, previous: TimedPose, pose: TimedPose) -> None:
         """A discrete simulator makes its whole step in one leap. Any other leap is a jump."""
         allowed = self._settings.jump_distance + self._fastest * (pose.stamp - previous.stamp)
         if step.leap is None and pose.distance(previous) > allowed:

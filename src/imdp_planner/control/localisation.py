@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Protocol
 
-from imdp_planner.control.pose import Pose, PoseFilter, wrap
+from imdp_planner.control.pose import PoseFilter, TimedPose, wrap
 from imdp_planner.control.reckoning import Reckoner
 from imdp_planner.scenario.parameters import Scenario
 
@@ -17,7 +17,7 @@ _ANSWER_TIME = 1.0  # s in which AMCL has processed a scan
 
 
 class PoseListener(Protocol):
-    def see(self, pose: Pose) -> None:
+    def see(self, pose: TimedPose) -> None:
         """The robot's pose."""
 
     def refuse(self, reason: str, *, lost: bool) -> None:
@@ -64,14 +64,14 @@ class Localisation:
         """Start again, after the clock went backwards."""
         self.reckoner = Reckoner()
         self._poses.forget()
-        self._last: Pose | None = None
-        self._wheels: Pose | None = None
-        self._anchor: Pose | None = None  # the odometry at the last measurement
+        self._last: TimedPose | None = None
+        self._wheels: TimedPose | None = None
+        self._anchor: TimedPose | None = None  # the odometry at the last measurement
         self._anchor_due = self._trusted = False
         self._told = self._asked_at = self._rolled_at = self._measured_at = -math.inf
 
     @property
-    def pose(self) -> Pose | None:
+    def pose(self) -> TimedPose | None:
         """The pose at the newest wheel odometry, unless it is no longer good."""
         return self.reckoner.pose if self._poses.current or self._carries() else None
 
@@ -86,7 +86,7 @@ class Localisation:
         silent = self._clock() - self._rolled_at > self._settings.pose_timeout
         return silent and not self._settings.pose_from_tf
 
-    def see(self, pose: Pose, now: float) -> None:
+    def see(self, pose: TimedPose, now: float) -> None:
         """Take what the localiser says. ``now`` is the ROS time (s)."""
         followed = self._poses.current is not None
         if refusal := self._poses.refuse(pose, now):
@@ -97,8 +97,8 @@ class Localisation:
         if self._measures(pose):
             self._note_measurement(pose, followed)
         self._last = pose
-        if doubt := self._doubt():
-            self.lose(doubt)
+        if reason := self._why_unreliable():
+            self.lose(reason)
             return
         self._trusted = True
         self.reckoner.correct(pose)
@@ -113,7 +113,7 @@ class Localisation:
         if self._listener is not None:
             self._listener.refuse(reason, lost=True)
 
-    def roll(self, wheels: Pose) -> None:
+    def roll(self, wheels: TimedPose) -> None:
         """Take good wheel odometry."""
         self._wheels, self._rolled_at = wheels, self._clock()
         if self._anchor_due and self._rolled_at - self._measured_at <= self._settings.pose_timeout:
@@ -136,14 +136,14 @@ class Localisation:
             self._asked_at = self._clock()
         return due and self.on_demand
 
-    def _measures(self, pose: Pose) -> bool:
+    def _measures(self, pose: TimedPose) -> bool:
         """Whether a pose is news. On tf an answer may leave the correction as it was."""
         if pose.correction is None:
             return True
         answered = _ANSWER_TIME < self._clock() - self._asked_at < math.inf
         return answered or (self._last is not None and not pose.repeats(self._last))
 
-    def _note_measurement(self, pose: Pose, followed: bool) -> None:
+    def _note_measurement(self, pose: TimedPose, followed: bool) -> None:
         if self._settings.pose_from_tf:
             self._anchor = pose
         else:
@@ -172,7 +172,7 @@ class Localisation:
             return wheels.distance(anchor) <= self._settings.blind_distance
         return self._streak < _STREAM and not self._has_moved()
 
-    def _doubt(self) -> str:
+    def _why_unreliable(self) -> str:
         limit, deviation = self._settings.max_pose_std, self.deviation
         if limit is None or (deviation is not None and deviation <= limit):
             return ""
@@ -186,7 +186,7 @@ class Localisation:
             f"({limit:g} m). Give the localiser the robot's pose again."
         )
 
-    def _tell(self, pose: Pose) -> None:
+    def _tell(self, pose: TimedPose) -> None:
         self._told = pose.stamp
         if self._listener is not None:
             self._listener.see(pose)

@@ -20,7 +20,7 @@ def same_frame(first: str, second: str) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
-class Pose:
+class TimedPose:
     """Where a robot was at a ROS time (s): x, y, z (m) and its heading (rad).
 
     Attributes:
@@ -40,11 +40,11 @@ class Pose:
         """The position in the plane, as x + iy."""
         return complex(self.position[0], self.position[1])
 
-    def repeats(self, other: "Pose") -> bool:
+    def repeats(self, other: "TimedPose") -> bool:
         """Whether both rest on one correction, so that only the wheels tell them apart."""
         return self.correction is not None and self.correction == other.correction
 
-    def distance(self, other: "Pose") -> float:
+    def distance(self, other: "TimedPose") -> float:
         return math.dist(self.position, other.position)
 
 
@@ -75,7 +75,7 @@ class PoseFilter:
         self._clock = clock
         self._frame = frame
         self._queued = queued
-        self._latest: Pose | None = None
+        self._latest: TimedPose | None = None
         self._accepted_at = -math.inf
         self._refusal = ""
         self.dropped = 0
@@ -86,7 +86,7 @@ class PoseFilter:
         return self._clock() - self._accepted_at
 
     @property
-    def current(self) -> Pose | None:
+    def current(self) -> TimedPose | None:
         """The latest pose, unless it has timed out."""
         return self._latest if self.age <= self._timeout else None
 
@@ -99,7 +99,7 @@ class PoseFilter:
             return f"No pose has arrived on {self._topic}."
         return f"The poses on {self._topic} stopped for more than {self._timeout:g} s."
 
-    def refuse(self, pose: Pose, now: float) -> str:
+    def refuse(self, pose: TimedPose, now: float) -> str:
         """Say what is wrong with a pose, or accept it and return nothing."""
         if defect := self._defect(pose, now):
             self.drop(f"A pose on {self._topic} {defect}.")
@@ -120,7 +120,7 @@ class PoseFilter:
         """Start again, after the clock went backwards."""
         self._latest, self._accepted_at = None, -math.inf
 
-    def _defect(self, pose: Pose, now: float) -> str:
+    def _defect(self, pose: TimedPose, now: float) -> str:
         if not (np.isfinite(pose.position).all() and math.isfinite(pose.heading)):
             return "holds NaN or infinity"
         if not same_frame(pose.frame, self._frame):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from imdp_planner.control.pose import Pose, wrap
+from imdp_planner.control.pose import TimedPose, wrap
 
 _SAME_STAMP = 1e-6  # s
 _ECHO = 0.005  # rad: a heading that follows the wheels' this closely may be their own word
@@ -27,7 +27,7 @@ class _Wheels:
 class _Match:
     """A localised pose, and the wheels at its stamp."""
 
-    pose: Pose
+    pose: TimedPose
     wheels: _Wheels
 
     @property
@@ -46,9 +46,9 @@ class Reckoner:
     """
 
     def __init__(self) -> None:
-        self.pose: Pose | None = None
+        self.pose: TimedPose | None = None
         self._history: deque[_Wheels] = deque(maxlen=500)
-        self._waiting: deque[Pose] = deque(maxlen=100)
+        self._waiting: deque[TimedPose] = deque(maxlen=100)
         self._facing: _Match | None = None
         self._turn_start: _Match | None = None
         self._turned = self._counted = 0.02  # rad: a weak belief in the wheels
@@ -58,11 +58,11 @@ class Reckoner:
         """How far the robot turns for each radian of its wheels."""
         return self._turned / self._counted
 
-    def correct(self, pose: Pose) -> None:
+    def correct(self, pose: TimedPose) -> None:
         """Take a localised pose. It counts once the wheels have reached its stamp."""
         self._waiting.append(pose)
 
-    def roll(self, odometry: Pose) -> None:
+    def roll(self, odometry: TimedPose) -> None:
         """Take wheel odometry."""
         since = self._history[-1] if self._history else None
         heading = odometry.heading

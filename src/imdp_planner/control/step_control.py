@@ -4,7 +4,7 @@ import cmath
 import math
 
 from imdp_planner.control.creep import Creep
-from imdp_planner.control.pose import Pose, wrap
+from imdp_planner.control.pose import TimedPose, wrap
 from imdp_planner.control.track import Track
 from imdp_planner.safety.velocity import STILL, Velocity
 from imdp_planner.scenario.node_parameters import DriverParameters
@@ -47,9 +47,9 @@ class Manoeuvre:
     def __init__(
         self,
         settings: DriverParameters,
-        wheels: Pose,
+        wheels: TimedPose,
         displacement: complex,
-        localised: Pose | None = None,
+        localised: TimedPose | None = None,
         topic: str = "cmd_vel",
         facing: float | None = None,
     ) -> None:
@@ -84,7 +84,7 @@ class Manoeuvre:
             self._velocity = STILL
 
     def update(
-        self, wheels: Pose, localised: Pose | None = None, turn_ratio: float = 1.0
+        self, wheels: TimedPose, localised: TimedPose | None = None, turn_ratio: float = 1.0
     ) -> Velocity:
         """The velocity to command after this wheel odometry.
 
@@ -126,7 +126,7 @@ class Manoeuvre:
     def _stalled(self) -> bool:
         return self._stalled_for > self._settings.stall_timeout
 
-    def _locate(self, localised: Pose | None, turn_ratio: float, dt: float) -> None:
+    def _locate(self, localised: TimedPose | None, turn_ratio: float, dt: float) -> None:
         track = self._track
         track.roll(self._wheels, turn_ratio)
         self._following &= abs(self._end - track.point) > track.last_stretch

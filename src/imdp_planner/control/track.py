@@ -2,7 +2,7 @@
 
 import cmath
 
-from imdp_planner.control.pose import Pose, wrap
+from imdp_planner.control.pose import TimedPose, wrap
 
 _SMOOTHING = 0.2  # s over which a localised position is taken in
 _LAST_STRETCH = 0.03  # m, for a localiser without noise
@@ -17,7 +17,7 @@ class Track:
         heading: The heading (rad).
     """
 
-    def __init__(self, wheels: Pose, start: Pose) -> None:
+    def __init__(self, wheels: TimedPose, start: TimedPose) -> None:
         self.point = start.point
         self.heading = start.heading
         self._wheels = wheels
@@ -28,7 +28,7 @@ class Track:
         """Nearer to the end than this (m), the localiser's noise would swing the bearing."""
         return _LAST_STRETCH + _SCATTERS * self._scatter
 
-    def roll(self, wheels: Pose, turn_ratio: float) -> None:
+    def roll(self, wheels: TimedPose, turn_ratio: float) -> None:
         """Go on by the wheels, of whose turn this share is true."""
         previous, self._wheels = self._wheels, wheels
         turn = wrap(wheels.heading - previous.heading)
@@ -36,7 +36,7 @@ class Track:
         self.point += (wheels.point - previous.point) * cmath.rect(1, rotation)
         self.heading += turn_ratio * turn
 
-    def follow(self, localised: Pose, dt: float) -> None:
+    def follow(self, localised: TimedPose, dt: float) -> None:
         """Move toward the localised pose."""
         share, gap = min(1.0, dt / _SMOOTHING), localised.point - self.point
         self._scatter += share / 2 * (abs(gap) - self._scatter)

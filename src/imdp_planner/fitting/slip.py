@@ -59,8 +59,8 @@ class SlipProposal:
     def feels_slopes(self) -> bool:
         """Whether the log is sure that the height map's slopes move the robot."""
         weights = np.array([getattr(self.slip, name) for name in WEIGHTS[SLOPE_DRIVE:]])
-        sizes, doubts = np.hypot(weights[:, 0], weights[:, 1]), weights[:, 2] / _REOPENED
-        return bool(np.any(sizes > _SURE * doubts))
+        sizes, deviations = np.hypot(weights[:, 0], weights[:, 1]), weights[:, 2] / _REOPENED
+        return bool(np.any(sizes > _SURE * deviations))
 
     def lessons(self, slopes: Slopes) -> tuple[str, ...]:
         """In plain words, as sure as the log itself is."""
@@ -86,7 +86,7 @@ def forecast_slip(
     expected = belief.expect(commands_of(unseen, belief.turning))
     radii = np.array(
         [
-            belief.deviation(expected.noises, expected.doubts),
+            belief.deviation(expected.noises, expected.variances),
             belief.bounds(motion.end_betas, expected),
             motion.beta * np.sqrt(expected.noises),
         ]
@@ -169,13 +169,13 @@ def _weights(
     """Each term's weight, as the planner itself would learn it."""
     chosen = thinned(len(commands), _MAX_WEIGHED)
     own = Belief.prior(slip, slopes).taught(commands[chosen], errors[chosen]).own
-    doubts = np.sqrt(np.maximum(own.covariance.diagonal().real, 1e-12))
+    deviations = np.sqrt(np.maximum(own.covariance.diagonal().real, 1e-12))
     if blank:
-        means, stds = 0 * own.mean, np.hypot(doubts, np.abs(own.mean) / 2)
+        means, stds = 0 * own.mean, np.hypot(deviations, np.abs(own.mean) / 2)
     else:
         widest = [getattr(slip, name)[2] for name in WEIGHTS]
         means = own.mean
-        stds = np.hypot(np.minimum(_REOPENED * doubts, widest), _SOIL * np.abs(means))
+        stds = np.hypot(np.minimum(_REOPENED * deviations, widest), _SOIL * np.abs(means))
     weights: dict[str, tuple[float, ...]] = {}
     for name, mean, std in zip(WEIGHTS, means, rounded(stds, math.ceil).tolist(), strict=True):
         digits = 1 - math.floor(math.log10(std))

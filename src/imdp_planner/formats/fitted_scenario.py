@@ -54,7 +54,7 @@ def placeholder(steps: Steps) -> Scenario:
 def merge(
     base: Scenario, steps: Steps, proposed: Mapping[str, Any], samples: Path, *, elsewhere: bool
 ) -> tuple[Scenario, list[str]]:
-    """The scenario with the proposed parameters, and a note on each further change or doubt.
+    """The scenario with the proposed parameters, and a note on each further change or caveat.
 
     ``elsewhere`` says that the log was driven on other ground than the scenario's.
     """

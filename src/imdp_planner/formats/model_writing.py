@@ -38,8 +38,8 @@ def tidy(model: IntervalMDP, min_lower: float = 0.0) -> IntervalMDP:
     choices, successors = np.divmod(keys, model.states)
     if min_lower > 0:
         zero = lower == 0
-        room = (1 - np.bincount(choices, lower)) / (2 * np.bincount(choices, zero).clip(min=1))
-        lower = np.where(zero, np.minimum(upper, room.clip(0, min_lower)[choices]), lower)
+        slack = (1 - np.bincount(choices, lower)) / (2 * np.bincount(choices, zero).clip(min=1))
+        lower = np.where(zero, np.minimum(upper, slack.clip(0, min_lower)[choices]), lower)
     choice_starts = starts_of(np.bincount(choices))
     return IntervalMDP(
         state_starts, choice_starts, successors, lower, upper, model.initial, model.labels

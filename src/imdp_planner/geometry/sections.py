@@ -59,8 +59,8 @@ class Sections(NamedTuple):
 
     def within(self, grid: Grid) -> Bools:
         """Whether each keeps off the world's edge."""
-        room = np.minimum(self.lower - grid.lower, grid.upper - self.upper)
-        return np.asarray((room > LENGTH_TOLERANCE).all(axis=1))
+        clearance = np.minimum(self.lower - grid.lower, grid.upper - self.upper)
+        return np.asarray((clearance > LENGTH_TOLERANCE).all(axis=1))
 
     def holds(self, point: Floats) -> Bools:
         """Whether each holds the point."""

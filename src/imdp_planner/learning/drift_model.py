@@ -173,8 +173,8 @@ class DriftModel:
                 drifts = samples.drifts[heard][:, group.axes]
                 posterior = tiles.get(tile, tiling.prior).without_probes()
                 factor, errors, tiles[tile] = posterior.foretell(positions, drifts)
-                doubts = np.sqrt(np.maximum(1 - (group.noise / np.diag(factor)) ** 2, 0))
-                excused = leeway * doubts
+                deviations = np.sqrt(np.maximum(1 - (group.noise / np.diag(factor)) ** 2, 0))
+                excused = leeway * deviations
                 if margin:
                     whitening = solve_triangular(factor, np.eye(len(factor)), lower=True)
                     excused += margin * np.abs(whitening) @ (1 + posterior.leverage(positions))

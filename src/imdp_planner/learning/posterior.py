@@ -106,8 +106,8 @@ class ExactPosterior:
         return 2 * float(np.log(np.diag(self.factor) / self.noise).sum())
 
     def condition(self, positions: Floats, drifts: Floats) -> "ExactPosterior":
-        room = MAX_EXACT_SAMPLES - len(self.positions)
-        return self.foretell(positions[:room], drifts[:room])[2] if room else self
+        capacity = MAX_EXACT_SAMPLES - len(self.positions)
+        return self.foretell(positions[:capacity], drifts[:capacity])[2] if capacity else self
 
     def foretell(
         self, positions: Floats, drifts: Floats

@@ -45,8 +45,8 @@ class Automaton:
             recurring goal has been met once more. Up to five goals may come in any order while the
             automaton stays small; otherwise they count in the order written.
         done: Whether each state has nothing left to do but laps, if any.
-        ends_under_duty: Whether a letter that ends the task can bring a rule into force, which a
-            robot that moved on might break.
+        ends_under_obligation: Whether a letter that ends the task can bring a rule into force,
+            which a robot that moved on might break.
     """
 
     transitions: Ints
@@ -56,7 +56,7 @@ class Automaton:
     recurring: bool
     laps: Bools
     done: Bools
-    ends_under_duty: bool
+    ends_under_obligation: bool
 
     @property
     def size(self) -> int:
@@ -77,7 +77,7 @@ def build_automaton(formula: str, atoms: Collection[str], letters: Sequence[Lett
     ]
     columns = {valuation: index for index, valuation in enumerate(sorted(set(valuations)))}
     try:
-        table, laps, done, ends_under_duty = _build(parsed, list(columns))
+        table, laps, done, ends_under_obligation = _build(parsed, list(columns))
     except TooLargeError:
         raise InputError(
             f"The formula's automaton is too large: the limit is {MAX_STATES} states, and "
@@ -96,7 +96,7 @@ def build_automaton(formula: str, atoms: Collection[str], letters: Sequence[Lett
         recurring=bool(parsed.goals),
         laps=laps[entries],
         done=done[order],
-        ends_under_duty=ends_under_duty,
+        ends_under_obligation=ends_under_obligation,
     )
 
 

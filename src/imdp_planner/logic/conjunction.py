@@ -34,7 +34,7 @@ class Conjunction(NamedTuple):
     table: Table
     laps: Bools
     done: Bools
-    ends_under_duty: bool = False
+    ends_under_obligation: bool = False
 
 
 def conjoin(co_safe: Table, breaches: Sequence[Table], goals: Sequence[Table]) -> Conjunction:
@@ -44,7 +44,7 @@ def conjoin(co_safe: Table, breaches: Sequence[Table], goals: Sequence[Table]) -
     never = Table(co_safe.transitions[:2], REJECTING)
     breach = reduce(_either, breaches, never)
     if not goals:
-        return _errand(co_safe, breach)
+        return _one_off_task(co_safe, breach)
     if len(goals) <= MAX_GOALS_IN_ANY_ORDER:
         try:
             patrol = _patrol(co_safe, breach, Round(goals, in_order=False))
@@ -76,7 +76,7 @@ def _either(first: Table, second: Table) -> Table:
     return table
 
 
-def _errand(co_safe: Table, breach: Table) -> Conjunction:
+def _one_off_task(co_safe: Table, breach: Table) -> Conjunction:
     """Accepts once the co-safe part is done, on a letter that can then be read for ever."""
     may_stand = (at_last(breach.transitions) != ACCEPTING).tolist()
     tasks, rules = co_safe.transitions.tolist(), breach.transitions.tolist()
@@ -95,8 +95,8 @@ def _errand(co_safe: Table, breach: Table) -> Conjunction:
     table, _ = explore((co_safe.initial, breach.initial), following, len(tasks[0]))
     broken = ~_leads_to_cycle(breach.transitions, breach.transitions != ACCEPTING)
     no_stricter = lasting(~broken[:, None] | broken, breach.transitions)
-    under_duty = not all(no_stricter[ending] for ending in endings)
-    return _without_laps(minimize(table)[0])._replace(ends_under_duty=under_duty)
+    under_obligation = not all(no_stricter[ending] for ending in endings)
+    return _without_laps(minimize(table)[0])._replace(ends_under_obligation=under_obligation)
 
 
 def _patrol(co_safe: Table, breach: Table, goals: Round) -> Conjunction:

@@ -15,12 +15,12 @@ def covers(automaton: Automaton) -> Bools:
     yet a path that crossed it unread would skip the wash.
 
     Progress within a lap makes no state better or worse, since no finite word decides a recurring
-    goal. A rule's pending duty does, and so does what is left of the co-safe part.
+    goal. A rule's pending obligation does, and so does what is left of the co-safe part.
     """
     states = np.arange(automaton.size)
     won, lost = states == automaton.accepting, states == automaton.rejecting
     standing = np.select([won, lost, automaton.done], [3, 0, 2], 1)
     relation = lasting(standing[:, None] >= standing, automaton.transitions)
-    if automaton.ends_under_duty:  # a path that passes over the end does not stand there
+    if automaton.ends_under_obligation:  # a path that passes over the end does not stand there
         relation[automaton.accepting] = won | lost
     return relation

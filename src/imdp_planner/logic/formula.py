@@ -136,7 +136,7 @@ def _check_co_safety(formula: str, operators: list[str]) -> None:
         if operator in _NEVER_DONE:
             raise InputError(
                 f"The formula {formula!r} is not co-safe: {_NEVER_DONE[operator]}, so no finite "
-                'run completes it. Say when the duty ends: "!Haz U Goal" for "G !Haz & F Goal".'
+                'run completes it. Say when the rule ends: "!Haz U Goal" for "G !Haz & F Goal".'
             )
 
 

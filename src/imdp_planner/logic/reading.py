@@ -47,10 +47,10 @@ def settle_unsure(term: Term, valuations: Sequence[Valuation], *, count: bool) -
     possibly = [holds | unsure for holds, unsure in valuations]
     plain, negated = (possibly, surely) if count else (surely, possibly)
     wanted = sum(1 << node.atom for node in term if node.operator == "atom")
-    doubted = 0
+    ever_unsure = 0
     for valuation in valuations:
-        doubted |= valuation.unsure
-    apart = doubted & wanted
+        ever_unsure |= valuation.unsure
+    apart = ever_unsure & wanted
     shift = max(node.atom for node in term) + 1
     used = (1 << shift) - 1
     return Reading(

@@ -15,8 +15,8 @@ _Owing = tuple[int, bool]  # a state, and whether a lap waits to be closed
 def close_laps_at_rest(automaton: Automaton) -> tuple[Automaton, Bools]:
     """One that rejects the same words, and closes a lap only on a letter that may be read for ever.
 
-    A plan to the end of a lap then leaves no duty pending. The automaton stays as it is if its laps
-    end so already, or if none can.
+    A plan to the end of a lap then leaves no obligation pending. The automaton stays as it is if
+    its laps end so already, or if none can.
 
     Returns:
         That automaton, and whether each of its transitions closes a lap of the given one.

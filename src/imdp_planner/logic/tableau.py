@@ -3,8 +3,8 @@
 A state is the set of nodes that must hold from the next letter on, as a bit mask. A letter unfolds
 each node by F a = a | X F a,  a U b = b | (a & X(a U b))  and  a M b = b & (a | X(a M b)).
 
-A task must end on the same letter as with Spot. Spot drops a duty once any next letter would meet
-it outright, as with ``a | !a``, and so does this.
+A task must end on the same letter as with Spot. Spot drops an obligation once any next letter would
+meet it outright, as with ``a | !a``, and so does this.
 """
 
 from collections.abc import Iterable
@@ -35,11 +35,11 @@ class _Tableau:
         self._term, self._work = term, 0
         wanted = {node.atom for node in term if node.operator == "atom"}
         self._two_sided = {n.atom for n in term if n.operator == "!atom" and n.atom in wanted}
-        self._duties: dict[int, int] = {}
+        self._obligations: dict[int, int] = {}
 
     def automaton(self, letters: list[int]) -> Nondeterministic:
         known = {letter: self._unfold(letter) for letter in letters}
-        states = [self._duty(len(self._term) - 1)]
+        states = [self._obligation(len(self._term) - 1)]
         numbers, successors = {states[0]: 0}, []
         for state in states:  # grows as new states are found
             row = dict.fromkeys(known, 0)
@@ -55,7 +55,7 @@ class _Tableau:
         return Nondeterministic(1, 1 << numbers[0] if 0 in numbers else 0, successors)
 
     def _unfold(self, letter: int) -> dict[int, _Ways]:
-        """The ways on from this letter, for the state of no duty and for each state of one."""
+        """The ways on from this letter, for the state of no obligation and for each other."""
         ways: list[_Ways] = []
         for number, (operator, parts, atom) in enumerate(self._term):
             each = [ways[part] for part in parts]
@@ -69,12 +69,12 @@ class _Tableau:
             elif operator == "|":
                 found = self._least(way for other in each for way in other)
             elif operator == "X":
-                found = [self._duty(parts[0])]
+                found = [self._obligation(parts[0])]
             elif operator == "M":
-                found = self._both(each[1], [*each[0], self._duty(number)])
+                found = self._both(each[1], [*each[0], self._obligation(number)])
             else:
                 meanwhile = each[0] if operator == "U" else [0]
-                found = self._least(each[-1] + self._both(meanwhile, [self._duty(number)]))
+                found = self._least(each[-1] + self._both(meanwhile, [self._obligation(number)]))
             ways.append(found)
         self._spend(len(ways))
         return {0: [0]} | {1 << number: found for number, found in enumerate(ways)}
@@ -97,13 +97,15 @@ class _Tableau:
                 kept.append(way)
         return kept
 
-    def _duty(self, number: int) -> int:
+    def _obligation(self, number: int) -> int:
         """The state in which this node must hold."""
-        if number not in self._duties:
+        if number not in self._obligations:
             node = self._term[number]
             parts = node.parts if node.operator == "&" else (number,)
-            self._duties[number] = sum(1 << part for part in parts if not self._is_met(part, {}))
-        return self._duties[number]
+            self._obligations[number] = sum(
+                1 << part for part in parts if not self._is_met(part, {})
+            )
+        return self._obligations[number]
 
     def _is_met(self, root: int, chosen: dict[int, bool]) -> bool:
         """Whether every letter with these atoms' values leaves nothing of the node to do."""

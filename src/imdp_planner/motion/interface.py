@@ -55,10 +55,10 @@ class Motion(Protocol):
         """
 
     def usual_widths(self, length: float, tail: float) -> Floats:
-        """For each cell, about how much room a move of this length needs; it guides routes."""
+        """For each cell, about how much clearance a move of this length needs; it guides routes."""
 
-    def samples_needed(self, cells: Ints, rooms: Floats, length: float, tail: float) -> Floats:
-        """About how many steps near each cell make such a move fit the room that is there.
+    def samples_needed(self, cells: Ints, clearances: Floats, length: float, tail: float) -> Floats:
+        """About how many steps near each cell make such a move fit the clearance that is there.
 
         It is 0 where the move fits already, and infinite where it never will.
         """

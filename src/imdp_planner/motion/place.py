@@ -84,10 +84,10 @@ class PlaceMotion:
     def usual_widths(self, length: float, tail: float) -> Floats:
         return np.maximum.reduce(list((self.drift.usual_errors + self.spread(tail)).T))
 
-    def samples_needed(self, cells: Ints, rooms: Floats, length: float, tail: float) -> Floats:
+    def samples_needed(self, cells: Ints, clearances: Floats, length: float, tail: float) -> Floats:
         drift, needed = self.drift, np.zeros(len(cells))
         for axis, spread in enumerate(self.spread(tail)):
-            allowed = rooms - spread
+            allowed = clearances - spread
             short = np.flatnonzero(drift.usual_errors[cells, axis] > allowed)
             more = drift.samples_needed(cells[short], axis, allowed[short])
             needed[short] = np.maximum(needed[short], more)

@@ -13,7 +13,7 @@ from imdp_planner.motion.place import PlaceLearner
 from imdp_planner.planning.assembly import make_learner, make_navigator, stands_still
 from imdp_planner.planning.mission.mission import Mission
 from imdp_planner.planning.mission.navigator import Pose
-from imdp_planner.planning.mission.observer import Observer, Underway
+from imdp_planner.planning.mission.observer import StepObserver, Underway
 from imdp_planner.planning.status import Outcome
 from imdp_planner.scenario.loader import apply_overrides
 from imdp_planner.scenario.parameters import Scenario
@@ -35,9 +35,9 @@ def advise(
         except InputError:  # too large, or against the samples
             return False
 
-    for *milder, boldest in _changes(mission, learner, stands_still(scenario, dynamics)):
-        if opens(boldest):
-            changes = next(filter(opens, milder), boldest)
+    for *milder, strongest in _changes(mission, learner, stands_still(scenario, dynamics)):
+        if opens(strongest):
+            changes = next(filter(opens, milder), strongest)
             settings = " and ".join(f"{key} of {value:g}" for key, value in changes.items())
             result = "allows a move" if scenario.cycles else "gets a rehearsal from here through"
             proviso = ", if the ground keeps to it" * ("drift.bound" in changes)
@@ -48,7 +48,7 @@ def advise(
 def _changes(
     mission: Mission, learner: PlaceLearner, stands: bool
 ) -> Iterator[list[dict[str, Any]]]:
-    """Series of changes, each from the mildest to the boldest."""
+    """Series of changes, each from the mildest to the strongest."""
     scenario, wanted = mission.scenario, mission.budget.wanted
     if not mission.budget.tails:
         yield [{"exploration.risk": 0.01} | ({"task.probability": 0.95} if wanted > 0.95 else {})]
@@ -87,7 +87,7 @@ def _rehearse(
     learner.extend(known.gp.samples())
     gambles = "task.probability" in changes
     mission = Mission(scenario, make_navigator(scenario, world, dynamics, learner, gambles))
-    observer = Observer(scenario, world, dynamics, learner)
+    observer = StepObserver(scenario, world, dynamics, learner)
     if refines:
         mission.follow(pose.position, None)
     else:

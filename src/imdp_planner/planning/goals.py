@@ -12,7 +12,7 @@ from imdp_planner.geometry.world import World
 from imdp_planner.logic.formula import parse_task
 from imdp_planner.motion.interface import Motion
 from imdp_planner.planning.mission.navigator import Pose
-from imdp_planner.safety.steps.course import Course, Standing, passes_obstacles
+from imdp_planner.safety.steps.task_geometry import MoveStart, TaskGeometry, passes_obstacles
 from imdp_planner.scenario.parameters import Scenario
 
 GOAL = "goal_pose"
@@ -46,10 +46,10 @@ def turn_is_clear(
     if not (shunned := _shunned(scenario)):
         inside = world.walls or Sections(tube.ends, tube.bounds, True).within(world.grid)[0]
         return bool(inside and passes_obstacles(world, start, tube)[0])
-    course = Course(f"X !({shunned})", world, motion.round)
-    stage = course.task.after(course.task.initial, 0)
+    geometry = TaskGeometry(f"X !({shunned})", world, motion.round)
+    stage = geometry.task.after(geometry.task.initial, 0)
     return bool(
-        stage < course.task.stages and course.check(Standing(start, (stage,)), tube).safe[0]
+        stage < geometry.task.stages and geometry.check(MoveStart(start, (stage,)), tube).safe[0]
     )
 
 

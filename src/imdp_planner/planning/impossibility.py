@@ -15,7 +15,7 @@ from imdp_planner.arrays import Bools, Floats
 from imdp_planner.geometry.grid import Grid
 from imdp_planner.geometry.zones import make_zones
 from imdp_planner.motion.noise import Noise
-from imdp_planner.safety.steps.course import Course
+from imdp_planner.safety.steps.task_geometry import TaskGeometry
 
 _MAX_STATES = 1_000_000  # cells times stages
 _CELLS_A_STEP = 32
@@ -31,7 +31,7 @@ class Proof(NamedTuple):
 
 
 def prove_impossible(
-    course: Course,
+    geometry: TaskGeometry,
     stage: int,
     position: Floats,
     wanted: float,
@@ -41,29 +41,29 @@ def prove_impossible(
     """Show that the task is completed from here with less than the wanted probability.
 
     Args:
-        course: The task and the world.
+        geometry: The task and the world.
         stage: The task's, with the position read.
         position: The robot's (m).
         wanted: The probability.
         stride: The furthest that a step can take the robot along an axis (m), with its miss.
         noises: The noise on each axis, or none if its distribution is not known.
     """
-    for size in (course.world.grid.cell_size / 2, 0.0):  # the finest may show a thinner wall
-        raster = _Raster(course, size)
+    for size in (geometry.world.grid.cell_size / 2, 0.0):  # the finest may show a thinner wall
+        raster = _Raster(geometry, size)
         reached, finished = raster.spread(stage, position, None, {})
         if not finished:
             return Proof(0.0, True, raster.barrier(reached))
     if not math.isfinite(stride):
         return None
-    raster = _Raster(course, stride / _CELLS_A_STEP)
+    raster = _Raster(geometry, stride / _CELLS_A_STEP)
     steps = math.ceil(stride / raster.grid.cell_size) + 1
-    if course.task.counts_steps and not raster.spread(stage, position, steps, {})[1]:
+    if geometry.task.counts_steps and not raster.spread(stage, position, steps, {})[1]:
         return Proof(0.0, False, np.zeros((0, len(position))))
     if not noises:
         return None
     # A run that succeeds must survive the first step whose own chance of that is below the wanted.
     landings, upper = {}, 0.0
-    for each in range(course.task.stages):
+    for each in range(geometry.task.stages):
         survival, box = raster.survival(each, noises)
         enough = survival >= wanted - _ROUNDING
         upper = max(upper, float(survival[~enough].max(initial=0.0)) + _ROUNDING / 2)
@@ -83,20 +83,20 @@ def _grow(cells: Bools, passable: Bools, steps: int | None) -> Bools:
 
 
 class _Raster:
-    def __init__(self, course: Course, size: float) -> None:
-        world, self._course = course.world.grid, course
+    def __init__(self, geometry: TaskGeometry, size: float) -> None:
+        world, self._geometry = geometry.world.grid, geometry
         sides = world.upper - world.lower
-        affordable = (sides.prod() * course.task.stages / _MAX_STATES) ** (1 / len(sides))
+        affordable = (sides.prod() * geometry.task.stages / _MAX_STATES) ** (1 / len(sides))
         size = max(affordable, size)
         self.grid = Grid(world.lower, size, tuple(math.ceil(s / size - 1e-9) for s in sides))
         self._free = np.ones(self.grid.shape, dtype=np.bool_)
-        for layer in course.world.obstacles:
+        for layer in geometry.world.obstacles:
             self._free &= ~layer.fills(self.grid).reshape(self.grid.shape)
         self._touched: dict[bytes, Bools] = {}
-        # The course's zones may run on past the world's edge, where no path can go round a region.
-        regions = {name: course.world.regions[name] for name in sorted(course.atoms)}
-        self._zones = make_zones(regions, world, True, course.round)
-        numbers = {labels: letter for letter, labels in enumerate(course.zones.labels)}
+        # The task's zones may run on past the world's edge, where no path can go round a region.
+        regions = {name: geometry.world.regions[name] for name in sorted(geometry.atoms)}
+        self._zones = make_zones(regions, world, True, geometry.round)
+        numbers = {labels: letter for letter, labels in enumerate(geometry.zones.labels)}
         self._letters = [numbers.get(labels, -1) for labels in self._zones.labels]
 
     def touched(self, letters: Bools) -> Bools:
@@ -112,10 +112,10 @@ class _Raster:
 
         A step covers at most ``steps`` cells on each axis, and ends among its stage's ``landings``.
         """
-        task, shape = self._course.task, self.grid.shape
+        task, shape = self._geometry.task, self.grid.shape
         # A robot may stand on labels on which it must not end another step, and has to leave them.
         fatal = task.transitions[:, :-1] == task.rejecting
-        letter = self._course.letter(self._course.world.labels_at(position), stage)
+        letter = self._geometry.letter(self._geometry.world.labels_at(position), stage)
         passed, first = np.zeros((2, *shape), dtype=np.bool_)
         first.flat[self.grid.cell_of(position)] = True
         fresh = {(stage, bool(fatal[stage, letter])): first}
@@ -152,11 +152,11 @@ class _Raster:
 
         Also gives the sides of the box of cells in which such a step may end.
         """
-        task, size = self._course.task, self.grid.cell_size
+        task, size = self._geometry.task, self.grid.cell_size
         self._pads = [math.ceil(noise.bound / size) + 1 for noise in noises]
         fatal = ~self.touched(task.transitions[stage, :-1] != task.rejecting)
         pads = [(pad, pad) for pad in self._pads]
-        if self._course.world.walls:
+        if self._geometry.world.walls:
             doom = np.pad(fatal, pads, "edge").astype(np.float64)
         else:
             doom = np.pad(fatal, pads, constant_values=True).astype(np.float64)
@@ -173,7 +173,7 @@ class _Raster:
     def barrier(self, reached: Bools) -> Floats:
         """The cells that bound those reached, nearest first to where the task would end."""
         rim = self.grid.centers[(ndimage.binary_dilation(reached) & ~reached).ravel()]
-        goal = self.touched(self._course.task.finishing[:, :-1].max(axis=0)).ravel()
+        goal = self.touched(self._geometry.task.finishing[:, :-1].max(axis=0)).ravel()
         if not goal.any():
             return rim[:0]
         return rim[np.argsort(np.linalg.norm(rim - self.grid.centers[goal].mean(axis=0), axis=1))]

@@ -16,7 +16,7 @@ from imdp_planner.planning.pilot.marching import trace
 from imdp_planner.planning.pilot.progress import ExactProgress
 from imdp_planner.planning.planner import Planner
 from imdp_planner.planning.status import Outcome
-from imdp_planner.safety.steps.course import Course
+from imdp_planner.safety.steps.task_geometry import TaskGeometry
 from imdp_planner.scenario.parameters import Scenario
 
 COMPILING = "Compiling the planner's loops. This happens once."
@@ -69,8 +69,8 @@ def preview(scenario: Scenario, world: World) -> tuple[Preview, Bools | None]:
     if start is not None:
         moves = planner.step(start, heading=scenario.simulator.heading) is not None
         safe = planner.view().safe
-        roomy = bool(safe[grid.cell_of(start)] and mission.budget.tails)
-        safe_start = moves or roomy or planner.status.outcome is Outcome.SATISFIED
+        has_clearance = bool(safe[grid.cell_of(start)] and mission.budget.tails)
+        safe_start = moves or has_clearance or planner.status.outcome is Outcome.SATISFIED
         reason = "certified at once." if planner.status.certified else "safe."
         if not moves:
             reason = f"{planner.status.outcome}. {planner.status.reason}"
@@ -98,7 +98,7 @@ def preview(scenario: Scenario, world: World) -> tuple[Preview, Bools | None]:
 def check_start(scenario: Scenario, world: World, start: Floats) -> None:
     """Raise the ``InputError`` that a run's first step from here would."""
     if stands_still(scenario, make_dynamics(scenario)):
-        ExactProgress(Course(scenario.task.formula, world, round=False)).begin(start)
+        ExactProgress(TaskGeometry(scenario.task.formula, world, round=False)).begin(start)
     else:
         CellProgress(world, build_cell_task(scenario.task.formula, world)).begin(start)
 

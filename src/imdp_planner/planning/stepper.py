@@ -19,7 +19,7 @@ from imdp_planner.planning.journal import Journal, Step
 from imdp_planner.planning.mission.budget import Used
 from imdp_planner.planning.mission.mission import DEAD_ENDS, Mission
 from imdp_planner.planning.mission.navigator import Note, Pose
-from imdp_planner.planning.mission.observer import Observation, Observer, Underway
+from imdp_planner.planning.mission.observer import Observation, StepObserver, Underway
 from imdp_planner.planning.mission.waiting import Waiting
 from imdp_planner.planning.status import Command, Outcome, Phase, Prediction, Status
 from imdp_planner.planning.view import View
@@ -53,7 +53,7 @@ class Stepper:
     ) -> None:
         self._world, self._dynamics, self._journal = world, dynamics, journal
         self._learner = make_learner(scenario, self._world, self._dynamics)
-        self._observer = Observer(scenario, self._world, self._dynamics, self._learner)
+        self._observer = StepObserver(scenario, self._world, self._dynamics, self._learner)
         self._mission = Mission(
             scenario, make_navigator(scenario, self._world, self._dynamics, self._learner)
         )

@@ -73,10 +73,10 @@ def _envelope_operations(starts: Ints, columns: Ints, order: Ints) -> float:
 @compiled
 def _assemble(chain: Rows, states: Ints, values: Floats, sign: float) -> tuple[Floats, Ints, Ints]:
     columns = np.full(len(values), -1, dtype=np.int32)
-    room = len(states) + len(chain.successors)
+    capacity = len(states) + len(chain.successors)
     for column, state in enumerate(states):
         columns[state] = column
-    entries, indices = np.empty(room), np.empty(room, dtype=np.int32)
+    entries, indices = np.empty(capacity), np.empty(capacity, dtype=np.int32)
     starts = np.zeros(len(states) + 1, dtype=np.int32)
     masses = np.empty(len(chain.successors))
     count = 0

@@ -192,12 +192,12 @@ def distribute(rows: Rows, choice: int, values: Floats, sign: float, masses: Flo
     if not rows.fixed[choice]:
         for edge in range(start, end):
             if values[rows.successors[edge]] == level:
-                room = rows.upper[edge] - rows.lower[edge]
-                if total + room >= whole(end - start):
-                    masses[edge] += min(room, 1.0 - total)
+                slack = rows.upper[edge] - rows.lower[edge]
+                if total + slack >= whole(end - start):
+                    masses[edge] += min(slack, 1.0 - total)
                     return np.int64(edge)
                 masses[edge] = rows.upper[edge]
-                total += room
+                total += slack
     return np.int64(-1)
 
 

@@ -1,4 +1,4 @@
-"""What the samples have taught, and the rule that turns its doubt into a radius."""
+"""What the samples have taught, and the rule that turns its variance into a radius."""
 
 import math
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ import numpy as np
 
 from imdp_planner.arrays import Floats, Ints
 from imdp_planner.motion.slip.lattice import Lattice
-from imdp_planner.motion.slip.posterior import Doubts, Posterior, Weights
+from imdp_planner.motion.slip.posterior import EstimateVariances, Posterior, Weights
 from imdp_planner.motion.slip.slopes import ALLOWANCE, KnownGround, Slopes, slope_of
 from imdp_planner.motion.slip.survey import Survey
 from imdp_planner.motion.slip.tails import Betas
@@ -48,14 +48,14 @@ class Expectation(NamedTuple):
     Attributes:
         errors: How far it is expected to end from where it was sent.
         noises: The variance of its noise, on one axis.
-        doubts: That of the estimate.
+        variances: That of the estimate.
         priors: That of the estimate before any sample.
         margins: How much of the miss ``drift.margin`` can explain, there and in the samples.
     """
 
     errors: Vectors
     noises: Floats
-    doubts: Floats
+    variances: Floats
     priors: Floats
     margins: Floats
 
@@ -111,18 +111,18 @@ class Belief:
     def expect_of(self, design: Design) -> Expectation:
         weights = self.posterior.near(design.knots)
         margins = self.margin * (1 + weights.leverages(design.rows))
-        doubts = weights.doubts(design.rows)
-        return Expectation(design.rows @ weights.mean, design.noises, *doubts, margins)
+        variances = weights.variances(design.rows)
+        return Expectation(design.rows @ weights.mean, design.noises, *variances, margins)
 
     def bounds(self, betas: Betas, expected: Expectation) -> Floats:
-        doubts = Doubts(expected.doubts, expected.priors)
-        return self.radius(betas, expected.noises, doubts) + expected.margins
+        variances = EstimateVariances(expected.variances, expected.priors)
+        return self.radius(betas, expected.noises, variances) + expected.margins
 
     def surprises(self, commands: Commands, errors: Vectors) -> Floats:
         """The length of each miss in deviations, less all that the margin can explain."""
         expected = self.expect(commands)
         misses = np.maximum(np.abs(errors - expected.errors) - expected.margins, 0)
-        return misses / self.deviation(expected.noises, expected.doubts)
+        return misses / self.deviation(expected.noises, expected.variances)
 
     @cached_property
     def lattice(self) -> Lattice:
@@ -160,27 +160,29 @@ class Belief:
         """
         return noises * repeats(self.slip.correlation) + self.margin**2 / 2
 
-    def deviation(self, noises: Floats | float, doubts: Floats) -> Floats:
+    def deviation(self, noises: Floats | float, variances: Floats) -> Floats:
         """Of a miss on one axis, from the variances of the step's noise and of the estimate.
 
         The noise may correlate with that of the samples behind the estimate. By Cauchy-Schwarz,
         the covariance is at most ρ / (1 + ρ) times the product of the two deviations.
         """
         shared = self.slip.correlation / (1 + self.slip.correlation)
-        return self.widening * np.sqrt(noises + doubts + 2 * shared * np.sqrt(noises * doubts))
+        return self.widening * np.sqrt(
+            noises + variances + 2 * shared * np.sqrt(noises * variances)
+        )
 
-    def radius(self, betas: Betas, noises: Floats | float, doubts: Doubts) -> Floats:
+    def radius(self, betas: Betas, noises: Floats | float, variances: EstimateVariances) -> Floats:
         """How long a miss may be. It never falls as any of the variances grows.
 
-        Of the doubt that is left, at least left² / prior comes from the prior and is Gaussian.
+        Of the variance that is left, at least left² / prior comes from the prior and is Gaussian.
         The rest comes from the samples' noise, and has its tails.
         """
         extra = betas.heavy**2 - betas.gaussian**2
-        peak = doubts.prior * betas.heavy**2 / max(2 * extra, betas.heavy**2)
-        left = np.minimum(doubts.left, peak)  # beyond the peak, more doubt would give less
-        spared = extra * left**2 / np.maximum(doubts.prior, 1e-300)
-        spared += betas.heavy**2 * (doubts.left - left)
-        whole = (betas.heavy * self.deviation(noises, doubts.left)) ** 2
+        peak = variances.prior * betas.heavy**2 / max(2 * extra, betas.heavy**2)
+        left = np.minimum(variances.left, peak)  # beyond the peak, more variance would give less
+        spared = extra * left**2 / np.maximum(variances.prior, 1e-300)
+        spared += betas.heavy**2 * (variances.left - left)
+        whole = (betas.heavy * self.deviation(noises, variances.left)) ** 2
         return np.sqrt(whole - self.widening**2 * spared)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from imdp_planner.arrays import Floats
 from imdp_planner.motion.slip.belief import Belief
 from imdp_planner.motion.slip.lattice import GROUND, LARGEST_STD, PATCHES
-from imdp_planner.motion.slip.posterior import Doubts
+from imdp_planner.motion.slip.posterior import EstimateVariances
 from imdp_planner.motion.slip.survey import DEVIATION, LEVERAGE, SIZE
 from imdp_planner.motion.slip.tails import Betas
 from imdp_planner.motion.slip.terms import (
@@ -75,9 +75,9 @@ class Envelope:
     def bound(self, lengths: Floats, turns: Floats, betas: Betas) -> Floats:
         """The radius of the section at the end (m)."""
         belief = self.belief
-        doubts, leverages = self._doubts(lengths, turns, self._largest(lengths, turns))
+        variances, leverages = self._variances(lengths, turns, self._largest(lengths, turns))
         noises = noise_terms(lengths, turns, self.slopes, self.slopes) @ belief.noise
-        return belief.radius(betas, noises, doubts) + belief.margin * (1 + leverages)
+        return belief.radius(betas, noises, variances) + belief.margin * (1 + leverages)
 
     def slide_bound(self, turns: Floats, betas: Betas) -> Floats:
         """The radius of the section after the turn (m)."""
@@ -85,13 +85,13 @@ class Envelope:
         none, one = np.zeros(len(self.slopes)), np.ones(len(self.slopes))
         largest = self._largest(none, one)
         largest[:, [SWING, CREEP]] = 0
-        doubts, leverages = self._doubts(none, one, largest)
+        variances, leverages = self._variances(none, one, largest)
         noises = noise_terms(none, one, none, self.slopes)[:, 1:] @ belief.noise[1:]
-        rate = belief.radius(betas, noises, doubts) + belief.margin * leverages
+        rate = belief.radius(betas, noises, variances) + belief.margin * leverages
         either_way = np.zeros((2, len(own.mean)), complex)
         either_way[:, SWING], either_way[:, CREEP] = 1, (1, -1)
         rate += np.max(
-            belief.radius(betas, 0.0, own.doubts(either_way))
+            belief.radius(betas, 0.0, own.variances(either_way))
             + belief.margin * own.leverages(either_way)
         )
         return turns * rate + np.abs(either_way @ own.mean).max() * bulge(turns) + belief.margin
@@ -99,7 +99,9 @@ class Envelope:
     def _largest(self, lengths: Floats, turns: Floats) -> Floats:
         return largest_terms(lengths, turns, self.slopes, self.belief.turning)
 
-    def _doubts(self, lengths: Floats, turns: Floats, largest: Floats) -> tuple[Doubts, Floats]:
+    def _variances(
+        self, lengths: Floats, turns: Floats, largest: Floats
+    ) -> tuple[EstimateVariances, Floats]:
         """The estimate's variance, which is never above the prior's, and its leverage."""
         slip, own = self.belief.slip, self.belief.own
         ground = slip.ground_drive * lengths + slip.ground_turn * turns
@@ -112,7 +114,9 @@ class Envelope:
         of_terms = np.sqrt(np.einsum("ij,ij->i", largest @ np.abs(own.covariance), largest))
         prior = largest**2 @ own.priors + LARGEST_STD**2 * (ground**2 + patches**2)
         leverages = largest @ np.abs(own.gains).sum(axis=1) + of_fields(LEVERAGE)
-        return Doubts(np.minimum((of_terms + of_fields(DEVIATION)) ** 2, prior), prior), leverages
+        return EstimateVariances(
+            np.minimum((of_terms + of_fields(DEVIATION)) ** 2, prior), prior
+        ), leverages
 
 
 def envelope_of(belief: Belief, lower: Floats, upper: Floats) -> Envelope:

@@ -147,8 +147,8 @@ class SlipMotion:
     def usual_widths(self, length: float, tail: float) -> Floats:
         return self._estimates.widths(length)
 
-    def samples_needed(self, cells: Ints, rooms: Floats, length: float, tail: float) -> Floats:
-        return self._estimates.samples_needed(cells, rooms, length)
+    def samples_needed(self, cells: Ints, clearances: Floats, length: float, tail: float) -> Floats:
+        return self._estimates.samples_needed(cells, clearances, length)
 
     def cell_drifts(self) -> Floats:
         return self._estimates.drifts()
@@ -251,7 +251,7 @@ class SlipMotion:
         rates[1:, SWING], rates[1:, CREEP] = 1, (1, -1)
         none, slope = np.zeros(3), np.full(3, abs(design.downhill[0, 0]))
         noises = noise_terms(none, np.eye(3)[0], none, slope)[:, 1:] @ belief.noise[1:]
-        radii = belief.radius(self.slide_betas, noises, weights.doubts(rates))
+        radii = belief.radius(self.slide_betas, noises, weights.variances(rates))
         radii += belief.margin * weights.leverages(rates)
         means, own = rates @ weights.mean, np.where(turns >= 0, 1, 2)
         slides = means[0] * np.abs(turns) + means[own] * design.rows[:, SWING]

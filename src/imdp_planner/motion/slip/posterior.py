@@ -16,7 +16,7 @@ MAX_KNOTS = 400
 """Beyond these, the knots that were felt longest ago are forgotten."""
 
 
-class Doubts(NamedTuple):
+class EstimateVariances(NamedTuple):
     """The variance of an estimate on one axis (m²): what is left of it, and the prior's."""
 
     left: Floats
@@ -25,7 +25,7 @@ class Doubts(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Weights:
-    """Weights whose two parts are alike in variance, so that every prediction's doubt is round.
+    """Weights whose two parts are alike in variance, so that every prediction's error is round.
 
     Attributes:
         mean: The estimates.
@@ -39,10 +39,10 @@ class Weights:
     gains: Vectors
     priors: Floats
 
-    def doubts(self, rows: Vectors) -> Doubts:
+    def variances(self, rows: Vectors) -> EstimateVariances:
         """Of each row's weighted sum."""
         left = np.einsum("ij,ij->i", rows @ self.covariance, rows.conj()).real
-        return Doubts(np.maximum(left, 0), (rows.real**2 + rows.imag**2) @ self.priors)
+        return EstimateVariances(np.maximum(left, 0), (rows.real**2 + rows.imag**2) @ self.priors)
 
     def leverages(self, rows: Vectors) -> Floats:
         """How far each row's estimate moves, at most, if every sample is moved by up to 1."""

@@ -16,7 +16,7 @@ from imdp_planner.motion.slip.posterior import Finder, Posterior
 from imdp_planner.motion.slip.terms import Vectors
 
 SIZE, DEVIATION, LEVERAGE = range(3)
-"""The figures of a field: of its estimate, of its doubt, and as in ``Weights.leverages``."""
+"""The figures of a field: of its estimate, of its variance, and as in ``Weights.leverages``."""
 
 _CUTS = 3  # plots along the side of a lattice's square
 _UNSEEN = np.array([[0.0, 0.0], [LARGEST_STD, LARGEST_STD], [0.0, 0.0]])

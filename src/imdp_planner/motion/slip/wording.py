@@ -76,7 +76,7 @@ _PHRASES = {
 def lessons(belief: Belief) -> tuple[str, ...]:
     """Each part of a weight that is surely not zero, and what is known of the ground."""
     own, slip, found = belief.own, belief.slip, []
-    doubts = belief.widening * np.sqrt(np.maximum(own.covariance.diagonal().real, 0))
+    deviations = belief.widening * np.sqrt(np.maximum(own.covariance.diagonal().real, 0))
     for term, (positive, negative, aside, condition) in _PHRASES.items():
         if term >= terms.SLOPE_DRIVE and belief.slopes.relief is None:
             continue
@@ -84,7 +84,7 @@ def lessons(belief: Belief) -> tuple[str, ...]:
         side, way = ("left", "anticlockwise") if weight.imag > 0 else ("right", "clockwise")
         along = positive if weight.real > 0 else negative
         for phrase, size in ((along, abs(weight.real)), (aside, abs(weight.imag))):
-            if size > max(_SURE * doubts[term], _NOTABLE):
+            if size > max(_SURE * deviations[term], _NOTABLE):
                 found.append(_quantified(phrase + condition, size).format(side=side, way=way))
     sizes = belief.survey.worst[SIZE]
     if sizes[GROUND] > 1:

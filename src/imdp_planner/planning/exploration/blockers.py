@@ -33,7 +33,9 @@ class Route:
         self._safe = plan.safe
         if clearance is not plan.game.clearance:
             self._safe = safe_set(product, clearance, levels, ideal.winning.members)
-        prices = Prices(_samples(abstraction, plan), roomy_level(abstraction, ideal.tail), penalty)
+        prices = Prices(
+            _samples(abstraction, plan), open_space_level(abstraction, ideal.tail), penalty
+        )
         for lucky in (False, True):
             self.policy, following = cheapest_route(
                 product,
@@ -87,7 +89,7 @@ class Route:
         return limits[np.arange(len(self.states)), self.moves]
 
 
-def roomy_level(abstraction: Abstraction, tail: float) -> int:
+def open_space_level(abstraction: Abstraction, tail: float) -> int:
     """The highest level at which the robot can undo its worst miss in one move."""
     radii = abstraction.levels.radii(abstraction.spreads(tail)[0])
     misses = (radii + np.arange(len(radii))[:, None, None] / 2).sum(axis=2).min(axis=0)

@@ -16,7 +16,7 @@ from imdp_planner.planning.synthesis.plan import Plan
 _SITES = 200  # the reachable targets nearest to the blockers that are weighed as sampling sites
 _DETOUR = 0.7  # what a sample is worth after one more step of travel
 _FUTILE = 0.02  # a sample that removes less of the blockers' variance counts against the route
-_TIMID_SAMPLES = 5  # until so many were futile, it keeps from ending the task uncertified
+_SAMPLES_TO_CERTIFY = 5  # until so many were futile, it keeps from ending the task uncertified
 _PATIENCE = 0.5  # the steps that each such sample adds to the price of the blocked moves
 
 
@@ -57,11 +57,11 @@ class GoalDirected:
         assert route is not None
         grid = self._abstraction.world.grid
         landing_limits = self._plan.roaming.landing_limits
-        if self.futile < _TIMID_SAMPLES:
+        if self.futile < _SAMPLES_TO_CERTIFY:
             short = self._short_of_success
-            timid = allowed[(levels < game.limits(state, short))[allowed]]
-            if len(timid):
-                allowed, landing_limits = timid, np.minimum(landing_limits, short)
+            unfinishing = allowed[(levels < game.limits(state, short))[allowed]]
+            if len(unfinishing):
+                allowed, landing_limits = unfinishing, np.minimum(landing_limits, short)
         reached = travel(game.product, game.clearance, game.levels, landing_limits, state, allowed)
         if not len(reached.states) or not len(route.states):
             return int(allowed[0])

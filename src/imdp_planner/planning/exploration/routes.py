@@ -20,12 +20,12 @@ class Prices(NamedTuple):
 
     Attributes:
         samples: For each level, the samples that it takes to get there from nothing.
-        roomy: The level that lets the robot stay safe in open space.
+        open_space: The level that lets the robot stay safe in open space.
         penalty: For each cell, a surcharge for effort already wasted on it.
     """
 
     samples: Floats
-    roomy: int
+    open_space: int
     penalty: Floats
 
 
@@ -100,7 +100,7 @@ def _price(prices: Prices, level: int, limit: int) -> float:
     """The steps that it takes to make a move with this limit safe from a cell at this level."""
     if limit == 0:
         return np.inf
-    needed = min(int(level), int(limit) - 1, prices.roomy)
+    needed = min(int(level), int(limit) - 1, prices.open_space)
     return 0.5 + prices.samples[needed] - prices.samples[level]
 
 

@@ -29,7 +29,7 @@ def infeasible(synthesis: Synthesis, state: int, formula: str, wanted: float) ->
     cells = _tight_spots(synthesis, state, wanted)
     return Note(
         f"Even with the drift known exactly, the task is less likely than {wanted:g}: "
-        f"{_too_little_room(synthesis, cells)}. {_SCOPE}",
+        f"{_too_little_clearance(synthesis, cells)}. {_SCOPE}",
         cells,
     )
 
@@ -39,12 +39,12 @@ def unproven(synthesis: Synthesis, state: int, wanted: float) -> Note:
     cells = _tight_spots(synthesis, state, wanted)
     return Note(
         f"No safe move leads on: even for a drift known exactly, no policy was found that reaches "
-        f"{wanted:g}, as {_too_little_room(synthesis, cells)}. {_SCOPE}",
+        f"{wanted:g}, as {_too_little_clearance(synthesis, cells)}. {_SCOPE}",
         cells,
     )
 
 
-def _too_little_room(synthesis: Synthesis, cells: tuple[tuple[float, ...], ...]) -> str:
+def _too_little_clearance(synthesis: Synthesis, cells: tuple[tuple[float, ...], ...]) -> str:
     abstraction = synthesis.abstraction
     needed = 2 * float((abstraction.spread + abstraction.levels.errors[0]).max())
     where = f" near {list_points(cells)}" if cells else ""

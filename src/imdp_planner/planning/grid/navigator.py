@@ -30,7 +30,7 @@ from imdp_planner.planning.mission.navigator import (
 from imdp_planner.planning.status import Outcome, Phase
 from imdp_planner.planning.synthesis.certificate import Certificate
 from imdp_planner.planning.view import View, make_view
-from imdp_planner.safety.steps.course import passes_obstacles
+from imdp_planner.safety.steps.task_geometry import passes_obstacles
 from imdp_planner.scenario.parameters import Scenario
 from imdp_planner.threads import single_threaded
 

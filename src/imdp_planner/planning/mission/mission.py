@@ -14,7 +14,7 @@ from imdp_planner.scenario.parameters import Scenario
 
 DEAD_ENDS = (Outcome.NO_SAFE_MOVE, Outcome.INFEASIBLE)
 
-_MAY_NOT_STAND = "A duty is pending, so the task is violated if the robot stays here."
+_MAY_NOT_STAND = "An obligation is pending, so the task is violated if the robot stays here."
 _REFIT = "Check that the robot moves freely, and let `imdp-planner fit` read this run's record."
 
 
@@ -47,15 +47,17 @@ class Mission:
         self.phase = Phase.WAITING
         self.outcome: Outcome | None = None
         self.note = Note("")
-        self._doubted = False
-        self._doubt = ""  # why the model was last found wrong, even if the robot has gone on since
+        self._contradicted = False
+        self._contradiction = (
+            ""  # why the model was last found wrong, even if the robot has gone on since
+        )
         self._move: Move | None = None  # the last command
-        self._bound = False  # whether that may start a duty
+        self._bound = False  # whether that may start an obligation
         self._deferred = False  # whether the budget is still that of an earlier scenario
         self._configure(scenario, used or Used())
 
     def configure(self, scenario: Scenario) -> None:
-        """Take the scenario's probability and limits, once the plan for a duty has been driven."""
+        """Take the scenario's probability and limits, once any pending obligation has been met."""
         if self._move is not None and (self._bound or not self.progress.may_stand):
             self.scenario, self._deferred = scenario, True
         else:
@@ -66,12 +68,12 @@ class Mission:
             note = replace(note, reason=f"{note.reason} {_MAY_NOT_STAND}")
         self.phase, self.outcome, self.note = Phase.DONE, outcome, note
 
-    def withdraw(self, reason: str, doubted: bool = False) -> None:
-        """Drop the certificate and the plan. ``doubted`` says that the model was found wrong."""
+    def withdraw(self, reason: str, contradicted: bool = False) -> None:
+        """Drop the certificate and the plan. ``contradicted``: the model was found wrong."""
         self.navigator.withdraw()
         self.odds, self.note = Odds(upper=self.odds.upper), Note(reason)
-        if doubted:
-            self._doubted, self._doubt = True, reason
+        if contradicted:
+            self._contradicted, self._contradiction = True, reason
 
     def follow(self, position: Floats, start: Floats | None, blame: bool = True) -> None:
         """Read the position: the end of a move from ``start``, or else where the robot is found."""
@@ -115,11 +117,11 @@ class Mission:
                 self.odds = Odds(upper=ending.upper)
             elif stuck or not (outcome is Outcome.SATISFIED or self.odds.certified):
                 self.odds = Odds(upper=self.odds.upper)  # no policy is followed from here
-            if outcome is Outcome.NO_SAFE_MOVE and self._doubted:
+            if outcome is Outcome.NO_SAFE_MOVE and self._contradicted:
                 outcome = Outcome.MODEL_MISMATCH
                 note = replace(note, reason=f"{self.note.reason} {note.reason}")
-            elif outcome is Outcome.NO_SAFE_MOVE and self._doubt:
-                note = replace(note, reason=f"{note.reason} {self._doubt} {_REFIT}")
+            elif outcome is Outcome.NO_SAFE_MOVE and self._contradiction:
+                note = replace(note, reason=f"{note.reason} {self._contradiction} {_REFIT}")
             self.finish(outcome, note)
             return None
         self._move = Move(pose.position, choice.tube.ends[0], choice.tube.bounds[0])
@@ -177,14 +179,16 @@ class Mission:
         self._end_if(budget.step_shortage())
         choice = self.navigator.choose(pose)
         if budget.used.steps + choice.moves > (budget.renewal or math.inf):
-            # Bounds that widened on the way could leave no plan for a duty that is under way.
+            # Bounds that widened on the way could leave no plan for a pending obligation.
             self._configure(self.scenario, budget.used, choice.moves)
             return self._choose(pose, thorough)
         return choice
 
     def _pay_for(self, choice: Choice) -> Choice:
         budget, moves, learning = self.budget, choice.moves, choice.phase is not Phase.EXECUTING
-        if moves > 1 and self.progress.may_stand:  # it takes on no duty that it cannot see through
+        if (
+            moves > 1 and self.progress.may_stand
+        ):  # it takes on no obligation that it cannot see through
             self._check_patrol(moves)
             self._end_if(budget.step_shortage(moves))
             self._end_if(budget.learning_shortage(choice.risk, moves) if learning else None)
@@ -192,7 +196,7 @@ class Mission:
             self._end_if(self.budget.learning_shortage(choice.risk))
         self.budget.spend(learning, choice.risk)
         self.phase = choice.phase
-        self._doubted &= choice.phase is Phase.RETREATING
+        self._contradicted &= choice.phase is Phase.RETREATING
         return choice
 
     def _end_if(self, shortage: tuple[str, str] | None) -> None:

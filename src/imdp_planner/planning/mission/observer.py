@@ -41,7 +41,7 @@ class Observation(NamedTuple):
     kept: bool
 
 
-class Observer:
+class StepObserver:
     """Lives as long as the learner.
 
     Attributes:
@@ -97,7 +97,7 @@ class Observer:
         if mission.progress.won or mission.progress.lost:
             return
         if finding is Finding.WIDENED:
-            mission.withdraw(f"The drift's bounds were widened: {complaint}.", doubted=True)
+            mission.withdraw(f"The drift's bounds were widened: {complaint}.", contradicted=True)
             return
         mission.withdraw("")
         reason = (

@@ -32,8 +32,8 @@ class WallWatch:
             return not stopped
         if any(np.linalg.norm((start - stop) / self._lengths) <= 1 for stop in self._stops):
             target, miss = tube.ends[0], tube.bounds[0] + LENGTH_TOLERANCE
-            room = np.minimum(target - grid.lower, grid.upper - target) - margin
-            clear = (room + 2 * LENGTH_TOLERANCE >= miss).all()
+            clearance = np.minimum(target - grid.lower, grid.upper - target) - margin
+            clear = (clearance + 2 * LENGTH_TOLERANCE >= miss).all()
             # A step that breaks its bound must reach the model check in any case.
             return not stopped and bool(clear or (np.abs(end - target) > miss).any())
         if stopped:

@@ -20,7 +20,7 @@ from imdp_planner.motion.tubes import Tubes
 from imdp_planner.planning.mission.navigator import Odds, Pose
 from imdp_planner.planning.pilot.route import Place, Routes
 from imdp_planner.planning.pilot.steering import Moves, Option, best_move
-from imdp_planner.safety.steps.course import Standing, passes_obstacles
+from imdp_planner.safety.steps.task_geometry import MoveStart, passes_obstacles
 
 _IDLE_LINKS = 2  # in a row, to line up with a passage
 _RETRIES = 8
@@ -34,19 +34,19 @@ class Break(NamedTuple):
     place: Place
 
 
-def landing(option: Option) -> Standing:
+def landing(option: Option) -> MoveStart:
     """Where the move leaves the robot, unless it finishes the task."""
     tube = option.tube
-    return Standing(Sections(tube.ends, tube.bounds, tube.round), option.stages)
+    return MoveStart(Sections(tube.ends, tube.bounds, tube.round), option.stages)
 
 
 def is_restful(routes: Routes, option: Option) -> bool:
     """Whether the robot may stand for ever, wherever the move ends."""
-    rests = routes.lattice.course.task.rests
+    rests = routes.lattice.geometry.task.rests
     return bool(rests[list(option.stages), :-1][:, option.letters].all())
 
 
-def cover(motion: Motion, start: Standing, targets: Floats, tail: float) -> Tubes:
+def cover(motion: Motion, start: MoveStart, targets: Floats, tail: float) -> Tubes:
     """The tubes from anywhere in the start to each target, whatever the turn."""
     section = start.section.repeated(len(targets))
     turns = np.full(len(targets), np.pi)
@@ -90,7 +90,7 @@ class Chain:
         return True
 
     def take(
-        self, routes: Routes, motion: Motion, pose: Pose, start: Standing, best: Option | None
+        self, routes: Routes, motion: Motion, pose: Pose, start: MoveStart, best: Option | None
     ) -> Tubes | None:
         """The next move: ``best`` if the chain can be rejoined from it, or else the next link."""
         if best is not None and self._rejoin(routes, motion, best):
@@ -104,7 +104,7 @@ class Chain:
             tube = model.aim(*pose, link.tube.ends, self._tail)
             miss = tube.bounds + np.linalg.norm(tube.ends - link.tube.ends)
             within = (miss <= link.tube.bounds + LENGTH_TOLERANCE / 4).all()
-            if within and routes.lattice.course.check(start, tube).safe[0]:
+            if within and routes.lattice.geometry.check(start, tube).safe[0]:
                 return tube
         return None
 
@@ -115,17 +115,17 @@ class Chain:
         if not best.stages:
             self._links, self._proofs = [], []
             return True
-        course, start = routes.lattice.course, landing(best)
+        geometry, start = routes.lattice.geometry, landing(best)
         later = self._links[1 : 1 + _LOOK_AHEAD]
         if not later:
             return False
         targets = np.concatenate([link.tube.ends for link in later])
         tubes = cover(motion, start, targets, self._tail)
-        safe, letters = course.check(start, tubes)
+        safe, letters = geometry.check(start, tubes)
         lengths = np.linalg.norm(targets - best.tube.ends, axis=1) + start.section.radii
-        for index in np.flatnonzero(safe & (lengths <= routes.clock.reach))[::-1]:
+        for index in np.flatnonzero(safe & (lengths <= routes.timing.reach))[::-1]:
             link = later[index]
-            known = set(course.successors(start.stages, letters[index])) <= set(link.stages)
+            known = set(geometry.successors(start.stages, letters[index])) <= set(link.stages)
             if known and (tubes.bounds[index] <= link.tube.bounds).all():
                 self._links, self._proofs = self._links[1 + index :], self._proofs[1 + index :]
                 self._proofs[0] = motion
@@ -133,27 +133,27 @@ class Chain:
         return False
 
 
-def _objection(routes: Routes, start: Standing, widest: float, moves: Moves) -> Floats:
+def _objection(routes: Routes, start: MoveStart, widest: float, moves: Moves) -> Floats:
     """To links that are too wide, and to those that may or may not change the stage."""
-    changing = routes.lattice.course.task.events[start.stages[0], :-1]
+    changing = routes.lattice.geometry.task.events[start.stages[0], :-1]
     partly = moves.letters[:, changing].any(axis=1) & moves.letters[:, ~changing].any(axis=1)
-    seconds = np.where(partly, routes.clock.full_step / 2, 0.0)
+    seconds = np.where(partly, routes.timing.full_step / 2, 0.0)
     return np.where(moves.tubes.bounds.max(axis=1) <= widest, seconds, np.inf)
 
 
-def forge(
+def build_chain(
     routes: Routes, motion: Motion, first: Option, links: int, seconds: float, to_rest: bool
 ) -> Chain | Break:
     """Continue a move until the task is surely finished, within so many links and seconds.
 
-    With ``to_rest``, it is enough to see one duty through, to where the robot may stand.
+    With ``to_rest``, it is enough to see one obligation through, to where the robot may stand.
 
     Where no link leads on from a section, the link before is made again with a narrower one.
     That is a shorter move, if the tubes are those of a robot that slips by the metre.
     """
     chain, widest, retries = [first], math.inf, _RETRIES
     stuck = first
-    while chain[-1].stages and not (to_rest and _ends_a_duty(routes, chain)):
+    while chain[-1].stages and not (to_rest and _ends_an_obligation(routes, chain)):
         start, last = landing(chain[-1]), chain[-1]
         facing = (
             last.tube.ends[0] - chain[-2].tube.ends[0] if chain[1:] else first.tube.displacements[0]
@@ -175,7 +175,7 @@ def forge(
     return Chain(chain, motion, routes.tail)
 
 
-def _ends_a_duty(routes: Routes, chain: list[Option]) -> bool:
+def _ends_an_obligation(routes: Routes, chain: list[Option]) -> bool:
     return [is_restful(routes, link) for link in chain[-2:]] == [False, True]
 
 
@@ -183,4 +183,4 @@ def _is_idle(routes: Routes, chain: list[Option], link: Option) -> bool:
     """Whether this link and the few before it have got no further."""
     earlier = min((each.left for each in chain[:-_IDLE_LINKS]), default=math.inf)
     best = min(each.left for each in (*chain[-_IDLE_LINKS:], link))
-    return bool(link.stages) and best > earlier - routes.clock.stop / 4
+    return bool(link.stages) and best > earlier - routes.timing.stop / 4

@@ -15,9 +15,9 @@ from imdp_planner.planning.mission.navigator import (
     list_points,
     make_note,
 )
-from imdp_planner.planning.pilot.lattice import Lattice
+from imdp_planner.planning.pilot.lattice import RouteLattice
 from imdp_planner.planning.pilot.route import MAX_SAMPLES, Place, Routes
-from imdp_planner.safety.steps.course import Course
+from imdp_planner.safety.steps.task_geometry import TaskGeometry
 
 _IMPASSABLE = "too steep, or has no data"
 _COVER = "Fit a log from such slopes, or raise slip.known_slope if the robot has held them."
@@ -27,13 +27,13 @@ _SPREAD_OF_SAMPLES = 3  # few samples fall on the very spot that needs them
 def impossible(routes: Routes, stage: int, position: Floats, wanted: float, proof: Proof) -> Note:
     if proof.closed:
         where = f": the way is closed at {list_points(proof.cells)}" if len(proof.cells) else ""
-        missing = unusable_regions(routes.lattice.course)
+        missing = unusable_regions(routes.lattice.geometry)
         rule = " A label that sets the task back counts wherever a path passes over it."
-        rule *= routes.lattice.course.task.has_setbacks
+        rule *= routes.lattice.geometry.task.can_get_harder
         reason = f"No path from here completes the task{where}{missing}.{rule}"
         return make_note(reason, proof.cells)
     if proof.upper == 0:
-        reach = routes.clock.reach
+        reach = routes.timing.reach
         return Note(f"No steps of at most {reach:g} m complete the task within its count of steps.")
     passage = narrowest(routes, stage, position)
     return Note(
@@ -45,11 +45,11 @@ def impossible(routes: Routes, stage: int, position: Floats, wanted: float, proo
 
 def with_steep_ground(note: Note, routes: Routes, stage: int, position: Floats) -> Note:
     """Say so if impassable ground lies beside the first place in the way, or closes every way."""
-    layer = routes.lattice.course.world.layers.get("impassable")
+    layer = routes.lattice.geometry.world.layers.get("impassable")
     if layer is None:
         return note
     first = np.array(note.cells[:1])
-    if note.cells and layer.widths(first, round=True)[0] <= routes.clock.reach / 2:
+    if note.cells and layer.widths(first, round=True)[0] <= routes.timing.reach / 2:
         return Note(f"{note.reason} The ground there is {_IMPASSABLE}.", note.cells)
     if routes.widest().nearest(stage, position, routes.lattice.spacing) is not None:
         return note
@@ -62,22 +62,22 @@ def with_steep_ground(note: Note, routes: Routes, stage: int, position: Floats) 
 
 def _widest_way_if_level(routes: Routes, stage: int, position: Floats) -> Floats:
     """Its points, if no ground were impassable; none if it would still be closed."""
-    old, course = routes.lattice, copy.copy(routes.lattice.course)
-    course.world = course.world.with_maps({"impassable": None})
-    lattice = Lattice(course, old.spacing, old.cap, old.daring)
-    widest = Routes(lattice, routes.motion, routes.tail, routes.clock).widest()
+    old, geometry = routes.lattice, copy.copy(routes.lattice.geometry)
+    geometry.world = geometry.world.with_maps({"impassable": None})
+    lattice = RouteLattice(geometry, old.spacing, old.cap, old.daring)
+    widest = Routes(lattice, routes.motion, routes.tail, routes.timing).widest()
     if (start := widest.nearest(stage, position, old.spacing)) is None:
         return np.zeros((0, len(position)))
     return lattice.grid.centers[widest.way(start)[1]]
 
 
-def unusable_regions(course: Course) -> str:
-    world, labels = course.world, course.zones.labels
+def unusable_regions(geometry: TaskGeometry) -> str:
+    world, labels = geometry.world, geometry.zones.labels
     names = [
         name
-        for name in sorted(course.wanted)
+        for name in sorted(geometry.wanted)
         if not (
-            course.zones.touched(world.grid, np.array([name in each for each in labels])).ravel()
+            geometry.zones.touched(world.grid, np.array([name in each for each in labels])).ravel()
             & ~world.forbidden
         ).any()
     ]
@@ -91,10 +91,12 @@ def narrowest(routes: Routes, stage: int, position: Floats) -> Note:
     if start is None:
         return Note(f"There is no way on that is wider than {routes.lattice.spacing:.2g} m.")
     stages, nodes = widest.way(start)
-    rooms = np.array([routes.layers[s].rooms[n] for s, n in zip(stages, nodes, strict=True)])
+    clearances = np.array(
+        [routes.layers[s].clearances[n] for s, n in zip(stages, nodes, strict=True)]
+    )
     # A robot that is close to a wall only has to leave it.
-    leaving = int(np.argmax(np.append(np.diff(rooms) < 0, True)))
-    index = leaving + int(np.argmin(rooms[leaving:]))
+    leaving = int(np.argmax(np.append(np.diff(clearances) < 0, True)))
+    index = leaving + int(np.argmin(clearances[leaving:]))
     note = _too_tight(routes, widest.place(stages[index], nodes[index]))
     return note or _worse_ground(routes, widest, stages[leaving:], nodes[leaving:])
 
@@ -105,7 +107,7 @@ def _too_tight(routes: Routes, place: Place) -> Note | None:
     fitting = tried[routes.samples_needed(routes.motion, place.position, tried) <= MAX_SAMPLES]
     if not len(fitting):
         needs = "the model says nothing of the ground there, which is steeper than any it has seen"
-    elif fitting[0] <= place.room:
+    elif fitting[0] <= place.clearance:
         return None
     else:
         needs = f"a step needs {_width(routes, fitting[0])} however well the ground is known"
@@ -125,15 +127,15 @@ def _worse_ground(routes: Routes, widest: Routes, stages: Ints, nodes: Ints) -> 
             place.position[None],
         )
     for place, width in zip(map(widest.place, stages, nodes), widths, strict=True):
-        if width >= place.room and (note := _too_tight(routes, place)):
+        if width >= place.clearance and (note := _too_tight(routes, place)):
             return note
-    return Note("No way on leaves a step the room that it needs.")
+    return Note("No way on leaves a step the clearance that it needs.")
 
 
 def given_up(routes: Routes, motion: Motion, place: Place, hold_stage: bool) -> Note:
     """Explain a passage at which the robot has waited in vain."""
     why = "Samples from where the robot can safely go do not open it."
-    if routes.samples_needed(motion, place.position, np.array([place.room]))[0]:
+    if routes.samples_needed(motion, place.position, np.array([place.clearance]))[0]:
         problem = _blocked(routes, motion, place)
     elif hold_stage:
         problem = (
@@ -151,7 +153,7 @@ def given_up(routes: Routes, motion: Motion, place: Place, hold_stage: bool) -> 
 
 def no_safe_move(routes: Routes, motion: Motion, pose: Pose, here: Place) -> Note:
     """Measure the most precise of the moves that would lead on."""
-    lattice, layer, reach = routes.lattice, routes.layers[here.stage], routes.clock.reach
+    lattice, layer, reach = routes.lattice, routes.layers[here.stage], routes.timing.reach
     nodes = lattice.near(pose.position, reach)
     nodes = np.append(nodes[routes.times[here.stage, nodes] < routes.time_at(here)], here.node)
     miss = motion.aim(*pose, lattice.positions(layer, nodes), routes.tail).bounds.max(axis=1).min()
@@ -166,9 +168,9 @@ def no_safe_move(routes: Routes, motion: Motion, pose: Pose, here: Place) -> Not
 
 
 def deadline(routes: Routes, motion: Motion, position: Floats) -> Note:
-    reach = routes.clock.reach
+    reach = routes.timing.reach
     miss = motion.usual_widths(reach, routes.tail)[
-        routes.lattice.course.world.grid.cell_of(position)
+        routes.lattice.geometry.world.grid.cell_of(position)
     ]
     reason = (
         f"No move from {format_point(position)} is sure to keep both clear and within the task's "
@@ -190,7 +192,9 @@ def out_of_budget(
 def foresee(routes: Routes, here: Place, steps: int) -> tuple[str, ...]:
     """Warn if even the quickest route looks like more learning than so many steps."""
     for place in routes.blockers(here)[1:]:
-        samples = routes.samples_needed(routes.motion, place.position, np.array([place.room]))[0]
+        samples = routes.samples_needed(routes.motion, place.position, np.array([place.clearance]))[
+            0
+        ]
         if samples >= steps / _SPREAD_OF_SAMPLES:
             return (
                 f"{_blocked(routes, routes.motion, place)} That takes {samples:.0f} or more "
@@ -202,7 +206,7 @@ def foresee(routes: Routes, here: Place, steps: int) -> tuple[str, ...]:
 def _blocked(routes: Routes, motion: Motion, place: Place) -> str:
     cell = routes.lattice.cells[place.node]
     width = min(
-        motion.usual_widths(routes.clock.reach * part, routes.tail)[cell] for part in (1, 1 / 8)
+        motion.usual_widths(routes.timing.reach * part, routes.tail)[cell] for part in (1, 1 / 8)
     )
     return (
         f"The way {_passage(routes, place)}, and a step there still needs {_width(routes, width)}."
@@ -210,12 +214,12 @@ def _blocked(routes: Routes, motion: Motion, place: Place) -> str:
 
 
 def _passage(routes: Routes, place: Place) -> str:
-    least = "at least " if place.room >= routes.lattice.cap else ""
-    return f"is {least}{_width(routes, place.room)} wide at {format_point(place.position)}"
+    least = "at least " if place.clearance >= routes.lattice.cap else ""
+    return f"is {least}{_width(routes, place.clearance)} wide at {format_point(place.position)}"
 
 
 def _width(routes: Routes, half: float) -> str:
     """A passage's width for the robot's centre, and between walls on a map."""
-    radius = routes.lattice.course.world.robot_radius
+    radius = routes.lattice.geometry.world.robot_radius
     between = f" ({2 * (half + radius):.2f} m with the robot's body)" if radius else ""
     return f"{2 * half:.2f} m{between}"

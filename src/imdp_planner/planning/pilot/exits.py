@@ -16,11 +16,11 @@ from imdp_planner.planning.pilot.chain import cover
 from imdp_planner.planning.pilot.manoeuvre import can_turn_out
 from imdp_planner.planning.pilot.route import Place, Routes
 from imdp_planner.planning.pilot.steering import Moves, Option, best_move
-from imdp_planner.safety.steps.course import Standing
+from imdp_planner.safety.steps.task_geometry import MoveStart
 
 _REHEARSED = 3  # moves
 _OVERSHOOT = 0.5  # of a move's bound
-_ROOMY = 1.25  # times the room that a step usually needs there
+_AMPLE = 1.25  # times the clearance that a step usually needs there
 _FIRST_WILL_DO = -1e9  # an objection that ends the search for a better move (s)
 _SPLITS = 3  # how often a part of the landing may be halved
 
@@ -34,12 +34,15 @@ def stranded_at(routes: Routes, motion: Motion, option: Option) -> Place | None:
 
 def _can_be_left(routes: Routes, motion: Motion, option: Option) -> bool:
     """Whether a safe move starts a little beyond the target, where the ground is less known."""
-    tube, grid = option.tube, routes.lattice.course.world.grid
+    tube, grid = option.tube, routes.lattice.geometry.world.grid
     way = tube.displacements[0] / max(float(np.linalg.norm(tube.displacements[0])), 1e-9)
     end = np.clip(tube.ends[0] + _OVERSHOOT * tube.bounds[0] * way, grid.lower, grid.upper)
-    if len(option.stages) != 1 or option.place.room >= _ROOMY * routes.widths[grid.cell_of(end)]:
+    if (
+        len(option.stages) != 1
+        or option.place.clearance >= _AMPLE * routes.widths[grid.cell_of(end)]
+    ):
         return True
-    start = Standing(Sections.point(end, tube.round), option.stages)
+    start = MoveStart(Sections.point(end, tube.round), option.stages)
     aim = partial(motion.aim, end, None, tail=routes.tail)
     return best_move(routes, start, 0 * end, aim, _any) is not None
 
@@ -66,13 +69,13 @@ def _out_of_line_at(routes: Routes, motion: Motion, option: Option) -> Place | N
 
 
 def _any_that_helps(routes: Routes, left: float, moves: Moves) -> Floats:
-    return np.where(moves.left < left - routes.clock.stop / 2, 0.0, np.inf)
+    return np.where(moves.left < left - routes.timing.stop / 2, 0.0, np.inf)
 
 
 def can_go_on(routes: Routes, motion: Motion, option: Option) -> bool:
     """For a patrol: whether each point of a landing that may meet a goal has a move away."""
-    course, tube = routes.lattice.course, option.tube
-    task, stage = course.task, option.place.stage
+    geometry, tube = routes.lattice.geometry, option.tube
+    task, stage = geometry.task, option.place.stage
     if not (option.letters & task.changing[stage, :-1]).any():
         return True
     after = tuple(np.unique(task.transitions[stage, :-1][option.letters]).tolist())
@@ -81,7 +84,7 @@ def can_go_on(routes: Routes, motion: Motion, option: Option) -> bool:
         ends = tube.ends + tube.bounds * np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1]])
         return all(_leads_out(routes, motion, end, tube, after) for end in ends)
     landing = Sections(tube.ends, tube.bounds, tube.round)
-    return _has_exit(routes, motion, Standing(landing, after), _SPLITS)
+    return _has_exit(routes, motion, MoveStart(landing, after), _SPLITS)
 
 
 def _leads_out(
@@ -91,9 +94,9 @@ def _leads_out(
 
     A step further into a dead end fits, since it needs no turn, but it is no way out.
     """
-    nearest = (routes.nearest(stage, end, routes.clock.reach / 2) for stage in stages)
+    nearest = (routes.nearest(stage, end, routes.timing.reach / 2) for stage in stages)
     here = max(filter(None, nearest), key=routes.time_at, default=None)
-    left = 0.0 if here is None else max(routes.time_at(here) - routes.clock.stop / 2, 0.0)
+    left = 0.0 if here is None else max(routes.time_at(here) - routes.timing.stop / 2, 0.0)
 
     def objection(moves: Moves) -> Floats:
         leads_on = (moves.left <= left) | ~routes.is_cramped(stages[0], moves.nodes)
@@ -119,16 +122,16 @@ def _follow(
     objection: Callable[[Moves], Floats],
 ) -> Option | None:
     """The best move after one that has ended at this point."""
-    facing, start = tube.displacements[0], Standing(Sections.point(end, motion.round), stages)
+    facing, start = tube.displacements[0], MoveStart(Sections.point(end, motion.round), stages)
     aim = partial(motion.aim, end, math.atan2(facing[1], facing[0]), tail=routes.tail)
     return best_move(routes, start, facing, aim, objection)
 
 
-def _has_exit(routes: Routes, motion: Motion, start: Standing, splits: int) -> bool:
+def _has_exit(routes: Routes, motion: Motion, start: MoveStart, splits: int) -> bool:
     """One move serves the whole section, or else each of its parts has its own."""
-    course, section = routes.lattice.course, start.section
-    if course.walls:
-        start = start._replace(section=(section := section.clipped(course.world.grid)))
+    geometry, section = routes.lattice.geometry, start.section
+    if geometry.walls:
+        start = start._replace(section=(section := section.clipped(geometry.world.grid)))
     facing, cramped = np.zeros(section.centers.shape[1]), partial(_cramped, routes, start.stages[0])
     if best_move(routes, start, facing, partial(cover, motion, start, tail=routes.tail), cramped):
         return True
@@ -139,11 +142,11 @@ def _has_exit(routes: Routes, motion: Motion, start: Standing, splits: int) -> b
     centers = section.centers + corners * widths
     parts = (Sections(center[None], widths, section.round) for center in centers)
     return all(
-        _has_exit(routes, motion, Standing(part, start.stages), splits - 1) for part in parts
+        _has_exit(routes, motion, MoveStart(part, start.stages), splits - 1) for part in parts
     )
 
 
 def _cramped(routes: Routes, stage: int, moves: Moves) -> Floats:
     """Rules out the targets where the next step would not fit. Any other will do."""
     widths = routes.widths[routes.lattice.cells[moves.nodes]]
-    return np.where(routes.layers[stage].rooms[moves.nodes] >= widths, _FIRST_WILL_DO, np.inf)
+    return np.where(routes.layers[stage].clearances[moves.nodes] >= widths, _FIRST_WILL_DO, np.inf)

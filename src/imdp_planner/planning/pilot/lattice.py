@@ -1,4 +1,4 @@
-"""Waypoints all over the world, each with its room. They guide routes, and prove nothing."""
+"""Waypoints all over the world, each with its clearance. They guide routes, and prove nothing."""
 
 import itertools
 import math
@@ -10,7 +10,7 @@ import numpy as np
 from imdp_planner.arrays import Bools, Floats, Ints
 from imdp_planner.geometry.grid import Grid
 from imdp_planner.geometry.neighbourhood import box_offsets
-from imdp_planner.safety.steps.course import Course
+from imdp_planner.safety.steps.task_geometry import TaskGeometry
 
 _NODES_A_REACH = (24, 12, 5, 3)  # by dimension
 _USUAL_STATES = 400_000  # nodes times stages
@@ -22,49 +22,49 @@ class Layer:
     """The nodes as one stage of the task sees them.
 
     Attributes:
-        spots: Which of its cell's points each node stands on: the roomiest. So a node lies on the
+        spots: Which of its cell's points each node stands on: the clearest. So a node lies on the
             middle of every passage, at any offset and angle.
         letters: The letter there.
-        rooms: The half-width of the widest section that fits there (m).
+        clearances: The half-width of the widest section that fits there (m).
         depths: The same for a section that stays on letters which change the stage; 0 off them.
         passable: Whether a path may run over the letter.
     """
 
     spots: Ints
     letters: Ints
-    rooms: Floats
+    clearances: Floats
     depths: Floats
     passable: Bools
 
 
-def usual_spacing(course: Course, reach: float) -> float:
+def usual_spacing(geometry: TaskGeometry, reach: float) -> float:
     """Fine enough for moves at any angle, and coarser where the world is large (m)."""
-    grid = course.world.grid
-    volume = max(course.task.stages, 1) * grid.size * grid.cell_size**grid.dimension
+    grid = geometry.world.grid
+    volume = max(geometry.task.stages, 1) * grid.size * grid.cell_size**grid.dimension
     affordable = min((volume / _USUAL_STATES) ** (1 / grid.dimension), reach / 4)
     least = (volume / MAX_STATES) ** (1 / grid.dimension)
     usual = reach / _NODES_A_REACH[grid.dimension - 1]
-    if (occupancy := course.world.occupancy) is not None:  # doors do not widen with the reach
+    if (occupancy := geometry.world.occupancy) is not None:  # doors do not widen with the reach
         usual = min(usual, max(2 * occupancy.resolution, usual / 2))
     return max(usual, affordable, least)
 
 
-class Lattice:
+class RouteLattice:
     """One node for each cell of a grid of its own, which has a border of dead cells.
 
     Args:
-        course: The task and the world.
+        geometry: The task and the world.
         spacing: The side of those cells (m).
-        cap: More room than this makes no difference (m).
+        cap: More clearance than this makes no difference (m).
         daring: Whether a move may end on labels that make the task harder.
 
     Attributes:
         cells: The cell of the world's grid at each node.
     """
 
-    def __init__(self, course: Course, spacing: float, cap: float, daring: bool) -> None:
-        self.course, self.spacing, self.cap, self.daring = course, spacing, cap, daring
-        world = course.world.grid
+    def __init__(self, geometry: TaskGeometry, spacing: float, cap: float, daring: bool) -> None:
+        self.geometry, self.spacing, self.cap, self.daring = geometry, spacing, cap, daring
+        world = geometry.world.grid
         sides = world.upper - world.lower
         shape = tuple(math.ceil(side / spacing - 1e-9) + 2 for side in sides)
         self.grid = Grid(tuple(low - spacing for low in world.lower), spacing, shape)
@@ -84,7 +84,7 @@ class Lattice:
         self._layers: dict[bytes, Layer] = {}
 
     def layer(self, stage: int) -> Layer:
-        task = self.course.task
+        task = self.geometry.task
         after = task.transitions[stage, :-1]
         # Under a deadline every step makes the task harder, and that is no reason to stay.
         harder = ~task.covers[after, stage] & (not task.counts_steps)
@@ -123,29 +123,31 @@ class Lattice:
 
     @cached_property
     def _letters(self) -> Ints:
-        return self.course.zones.paint(self._axes)
+        return self.geometry.zones.paint(self._axes)
 
     @cached_property
-    def _free_rooms(self) -> Floats:
-        """The room that the obstacles and the world's edge leave at each point on offer."""
-        world, shape = self.course.world, [len(axis) for axis in self._axes]
-        rooms = np.full(shape, self.cap)
-        if not self.course.walls:
+    def _free_clearances(self) -> Floats:
+        """The clearance that the obstacles and the world's edge leave at each point on offer."""
+        world, shape = self.geometry.world, [len(axis) for axis in self._axes]
+        clearances = np.full(shape, self.cap)
+        if not self.geometry.walls:
             sides = zip(world.grid.lower, np.ix_(*self._axes), world.grid.upper, strict=True)
-            rooms = reduce(np.minimum, (np.minimum(x - a, b - x) for a, x, b in sides), rooms)
+            clearances = reduce(
+                np.minimum, (np.minimum(x - a, b - x) for a, x, b in sides), clearances
+            )
         for layer in world.obstacles:
             points = np.stack(np.meshgrid(*self._axes, indexing="ij"), axis=-1).reshape(-1, 2)
-            widths = layer.widths(points, self.course.round, self.cap)
-            rooms = np.minimum(rooms, widths.reshape(shape))
-        return rooms
+            widths = layer.widths(points, self.geometry.round, self.cap)
+            clearances = np.minimum(clearances, widths.reshape(shape))
+        return clearances
 
     def _make_layer(self, harder: Bools, shunned: Bools, changing: Bools) -> Layer:
         def distances(letters: Bools) -> Floats:
-            return self.course.zones.distances(self._axes, letters, self.cap, self.course.round)
+            return self.geometry.zones.distances(self._axes, letters, self.cap, self.geometry.round)
 
-        rooms = np.minimum(self._free_rooms, distances(shunned))
-        depths = np.minimum(distances(~changing), rooms)
-        merits = np.where(depths > 0, self.cap + depths + rooms, rooms).astype(np.float32)
+        clearances = np.minimum(self._free_clearances, distances(shunned))
+        depths = np.minimum(distances(~changing), clearances)
+        merits = np.where(depths > 0, self.cap + depths + clearances, clearances).astype(np.float32)
         shape = self.grid.shape
         best, spots = np.full(shape, -1, np.float32), np.zeros(shape, np.uint8)
         for spot, offer in enumerate(self._offers):
@@ -155,13 +157,13 @@ class Lattice:
         centers = np.ix_(*(2 * np.arange(size) for size in shape))
         chosen = tuple(c + offers[spots] for c, offers in zip(centers, self._offers.T, strict=True))
         inner = np.pad(np.ones([size - 2 for size in shape], dtype=np.bool_), 1)
-        # A cell that a wall may cut is closed, however much room one side of it has.
-        inner &= rooms[tuple(center + 1 for center in centers)] > 0.51 * self.spacing
+        # A cell that a wall may cut is closed, however much clearance one side of it has.
+        inner &= clearances[tuple(center + 1 for center in centers)] > 0.51 * self.spacing
         letters = self._letters[chosen].ravel()
         return Layer(
             spots.ravel(),
             letters,
-            (rooms[chosen] * inner).ravel(),
+            (clearances[chosen] * inner).ravel(),
             depths[chosen].ravel(),
             ~harder[letters],
         )

@@ -17,7 +17,7 @@ from imdp_planner.motion.interface import Motion
 from imdp_planner.planning.mission.navigator import Pose
 from imdp_planner.planning.pilot.route import Place, Routes
 from imdp_planner.planning.pilot.steering import Moves, Option
-from imdp_planner.safety.steps.course import Standing
+from imdp_planner.safety.steps.task_geometry import MoveStart
 
 _ANGLES = np.array([0.05, 0.1, 0.2, 0.35, 0.55, 0.8, 1.2, 1.8, 2.5])  # rad, either way
 _TURNS, _LENGTHS = (  # of the commands; the lengths are in reaches
@@ -34,7 +34,7 @@ class _Reached(NamedTuple):
 
     Attributes:
         stage: The task's there, in which the next move is checked.
-        doubt: How far off the last may leave the robot (m).
+        offset: How far off the last may leave the robot (m).
         seconds: What they take.
         first: The first of them.
     """
@@ -42,22 +42,24 @@ class _Reached(NamedTuple):
     position: Floats
     heading: float
     stage: int
-    doubt: float = 0.0
+    offset: float = 0.0
     seconds: float = 0.0
     first: Option | None = None
 
 
 def manoeuvre_past(
-    routes: Routes, motion: Motion, pose: Pose, stage: int, pinch: Place
+    routes: Routes, motion: Motion, pose: Pose, stage: int, bottleneck: Place
 ) -> Option | None:
-    """The first of some safe moves that end in a goal, or beyond the pinch with room to turn.
+    """The first of some safe moves that end in a goal, or beyond the bottleneck with room to turn.
 
-    ``stage`` is the robot's. The pinch may lie in the next, which the moves must then reach first.
+    ``stage`` is the robot's. The bottleneck may lie in the next, which the moves must reach first.
     """
-    if pose.heading is None or (stage != pinch.stage and routes.lattice.course.task.recurring):
+    if pose.heading is None or (
+        stage != bottleneck.stage and routes.lattice.geometry.task.recurring
+    ):
         return None
     start = _Reached(pose.position, pose.heading, stage)
-    options = (_search(routes, motion, start, pinch, miss) for miss in _MISSES)
+    options = (_search(routes, motion, start, bottleneck, miss) for miss in _MISSES)
     return next(filter(None, options), None)
 
 
@@ -69,10 +71,13 @@ def can_turn_out(routes: Routes, motion: Motion, pose: Pose, here: Place) -> boo
 
 
 def _search(
-    routes: Routes, motion: Motion, start: _Reached, pinch: Place, miss: float
+    routes: Routes, motion: Motion, start: _Reached, bottleneck: Place, miss: float
 ) -> Option | None:
-    lattice, clock = routes.lattice, routes.clock
-    depths, beyond = routes.layers[pinch.stage].depths, routes.time_at(pinch) - clock.stop
+    lattice, timing = routes.lattice, routes.timing
+    depths, beyond = (
+        routes.layers[bottleneck.stage].depths,
+        routes.time_at(bottleneck) - timing.stop,
+    )
     order, seen = itertools.count(), set[tuple[int, int, int]]()
     heap = [(0.0, next(order), start)]
     while heap and len(seen) < _MAX_POSES:
@@ -84,20 +89,20 @@ def _search(
         nodes, tubes, letters, left = _safe_moves(routes, motion, here)
         ways, bounds = tubes.displacements, tubes.bounds[:, 0]
         facing = np.array([math.cos(here.heading), math.sin(here.heading)])
-        seconds = clock.stop + np.hypot(*ways.T) / clock.speed + clock.turning(facing, ways)
-        ranks = seconds + _GREED * (left + clock.turning(ways, routes.directions(stage, nodes)))
+        seconds = timing.stop + np.hypot(*ways.T) / timing.speed + timing.turning(facing, ways)
+        ranks = seconds + _GREED * (left + timing.turning(ways, routes.directions(stage, nodes)))
         arrived = (~routes.is_cramped(stage, nodes) & (left < beyond)) | (
             depths[nodes] > bounds / 2
         )
-        arrived &= stage == pinch.stage
-        elsewhere = lattice.course.task.transitions[stage, :-1] != pinch.stage
-        stages = np.where(letters[:, elsewhere].any(axis=1), stage, pinch.stage).tolist()
+        arrived &= stage == bottleneck.stage
+        elsewhere = lattice.geometry.task.transitions[stage, :-1] != bottleneck.stage
+        stages = np.where(letters[:, elsewhere].any(axis=1), stage, bottleneck.stage).tolist()
         for row in np.lexsort((ranks, ~arrived)).tolist():
             first = here.first or Option(
                 routes.place(stage, nodes[row]),
                 tubes[row : row + 1],
                 letters[row],
-                lattice.course.successors((stage,), letters[row]),
+                lattice.geometry.successors((stage,), letters[row]),
                 float(seconds[row]),
                 float(left[row]),
             )
@@ -112,21 +117,23 @@ def _search(
 
 
 def _safe_moves(routes: Routes, motion: Motion, here: _Reached) -> Moves:
-    """The commands that are safe with the doubt to spare. A patrol's keep out of its goals."""
-    lattice, reach, stage = routes.lattice, routes.clock.reach, here.stage
-    course, headings = lattice.course, here.heading + _TURNS
+    """The commands that are safe with the offset to spare. A patrol's keep out of its goals."""
+    lattice, reach, stage = routes.lattice, routes.timing.reach, here.stage
+    geometry, headings = lattice.geometry, here.heading + _TURNS
     ways = reach * _LENGTHS[:, None] * np.column_stack([np.cos(headings), np.sin(headings)])
     tubes = motion.predict(here.position, here.heading, ways, None)
     nodes = lattice.grid.cells_of(tubes.ends)
-    rooms = routes.layers[stage].rooms[nodes]
-    hopeful = (tubes.bounds[:, 0] + here.doubt < rooms + lattice.spacing) | (rooms >= lattice.cap)
+    clearances = routes.layers[stage].clearances[nodes]
+    hopeful = (tubes.bounds[:, 0] + here.offset < clearances + lattice.spacing) | (
+        clearances >= lattice.cap
+    )
     hopeful &= np.isfinite(routes.times[stage, nodes])
     hopeful &= np.linalg.norm(tubes.ends - here.position, axis=1) <= reach
     nodes, tubes = nodes[hopeful], tubes[hopeful]
-    start = Standing(Sections.point(here.position, tubes.round), (stage,))
-    safe, letters = course.check(start, tubes.widened(here.doubt))
-    if course.task.recurring:
-        safe &= ~letters[:, course.task.changing[stage, :-1]].any(axis=1)
+    start = MoveStart(Sections.point(here.position, tubes.round), (stage,))
+    safe, letters = geometry.check(start, tubes.widened(here.offset))
+    if geometry.task.recurring:
+        safe &= ~letters[:, geometry.task.changing[stage, :-1]].any(axis=1)
     left = routes.time_after(stage, nodes, letters)
     safe &= np.isfinite(left)
     return Moves(nodes[safe], tubes[safe], letters[safe], left[safe])

@@ -9,7 +9,7 @@ from numba import njit
 from imdp_planner.arrays import Bools, Floats, Ints
 
 
-class Ground(NamedTuple):
+class CostGrid(NamedTuple):
     """The lattice as plain arrays. Stages that see it alike share a row of the last three.
 
     Attributes:
@@ -31,29 +31,29 @@ class Ground(NamedTuple):
     stops: Floats
 
 
-def march(ground: Ground) -> tuple[Floats, Ints]:
+def march(costs: CostGrid) -> tuple[Floats, Ints]:
     """For each stage and node, the time (s) and the state that the way goes on to, or -1."""
-    stages, nodes = len(ground.rows), ground.letters.shape[1]
+    stages, nodes = len(costs.rows), costs.letters.shape[1]
     leads = np.zeros((stages, stages + 2), dtype=np.bool_)
-    leads[np.arange(stages)[:, None], ground.transitions] = True
+    leads[np.arange(stages)[:, None], costs.transitions] = True
     np.fill_diagonal(leads, False)
     entered, left = np.nonzero(leads[:, :stages].T)
     times, following = np.full((stages, nodes), np.inf), np.full((stages, nodes), -1, np.int32)
-    for stage, row in enumerate(ground.rows):
-        ends = np.flatnonzero(ground.finishing[stage, ground.letters[row]])
-        times[stage, ends] = ground.stops[row, ends]
+    for stage, row in enumerate(costs.rows):
+        ends = np.flatnonzero(costs.finishing[stage, costs.letters[row]])
+        times[stage, ends] = costs.stops[row, ends]
     starts = np.searchsorted(entered, np.arange(stages + 1))
     seeds = np.flatnonzero(np.isfinite(times))
-    _march(ground, starts, np.ascontiguousarray(left), seeds, times.ravel(), following.ravel())
+    _march(costs, starts, np.ascontiguousarray(left), seeds, times.ravel(), following.ravel())
     return times, following
 
 
 @njit(cache=True, nogil=True)
 def _march(
-    ground: Ground, starts: Ints, earlier: Ints, seeds: Ints, times: Floats, following: Ints
+    costs: CostGrid, starts: Ints, earlier: Ints, seeds: Ints, times: Floats, following: Ints
 ) -> None:
     """``earlier[starts[s]:starts[s + 1]]`` are the other stages that can lead to stage s."""
-    nodes, strides = ground.letters.shape[1], ground.strides
+    nodes, strides = costs.letters.shape[1], costs.strides
     settled, nearest = np.zeros(len(times), np.bool_), np.empty(len(strides))
     heap = [(times[state], state) for state in seeds]
     heapq.heapify(heap)
@@ -64,15 +64,15 @@ def _march(
         settled[state] = True
         stage, node = state // nodes, state % nodes
         for index in range(starts[stage], starts[stage + 1]):
-            before, row = earlier[index], ground.rows[earlier[index]]
-            source, total = before * nodes + node, time + ground.stops[row, node]
-            leads = ground.transitions[before, ground.letters[row, node]] == stage
+            before, row = earlier[index], costs.rows[earlier[index]]
+            source, total = before * nodes + node, time + costs.stops[row, node]
+            leads = costs.transitions[before, costs.letters[row, node]] == stage
             if leads and total < times[source]:
                 times[source], following[source] = total, state
                 heapq.heappush(heap, (total, source))
         for side in range(2 * len(strides)):
             shift = strides[side >> 1] * (1 - 2 * (side & 1))
-            source, crossing = state + shift, ground.crossings[ground.rows[stage], node + shift]
+            source, crossing = state + shift, costs.crossings[costs.rows[stage], node + shift]
             if settled[source] or crossing == np.inf:
                 continue
             # |∇T| = 1 / speed, by differences toward the settled neighbours, soonest first.

@@ -19,7 +19,6 @@ from imdp_planner.planning.pilot import dead_ends
 from imdp_planner.planning.pilot.certifier import Certifier
 from imdp_planner.planning.pilot.chain import Chain, is_restful
 from imdp_planner.planning.pilot.chart import Chart
-from imdp_planner.planning.pilot.clock import Clock
 from imdp_planner.planning.pilot.foresight import Foresight
 from imdp_planner.planning.pilot.patience import obstacle_near
 from imdp_planner.planning.pilot.preference import Preference
@@ -27,14 +26,20 @@ from imdp_planner.planning.pilot.progress import ExactProgress
 from imdp_planner.planning.pilot.route import Place, Routes
 from imdp_planner.planning.pilot.second_opinion import SecondOpinion
 from imdp_planner.planning.pilot.steering import Option, steer
+from imdp_planner.planning.pilot.timing import StepTiming
 from imdp_planner.planning.status import Outcome, Phase
 from imdp_planner.planning.view import View, make_view
-from imdp_planner.safety.steps.course import Course, Standing, holds_end, passes_obstacles
+from imdp_planner.safety.steps.task_geometry import (
+    MoveStart,
+    TaskGeometry,
+    holds_end,
+    passes_obstacles,
+)
 from imdp_planner.scenario.parameters import Scenario
 from imdp_planner.threads import single_threaded
 
-_TIMID_STEPS = 5  # the most that are spent on finishing with a certificate
-_BOLD_AFTER = 4  # steps that got no further in the safe set, with nothing to learn
+_MAX_WAITS_TO_CERTIFY = 5  # the most that are spent on finishing with a certificate
+_LEAVE_SAFE_SET_AFTER = 4  # steps that got no further in the safe set, with nothing to learn
 
 
 class Pilot:
@@ -60,18 +65,18 @@ class Pilot:
         grid: SecondOpinion | None,
     ) -> None:
         round = learner.motion(1 / scenario.max_steps).round
-        self._course = Course(scenario.task.formula, world, round)
-        self.progress = ExactProgress(self._course)
+        self._geometry = TaskGeometry(scenario.task.formula, world, round)
+        self.progress = ExactProgress(self._geometry)
         self._learner, self._noises, self._grid = learner, noises, grid
-        self._clock = Clock.of(scenario)
-        self._chart = Chart(self._course, self._clock)
+        self._timing = StepTiming.of(scenario)
+        self._chart = Chart(self._geometry, self._timing)
         self._foresight = Foresight()
         self._commits_late = scenario.task.commit == "certified"
         # To stand after a trial only forfeits a goal's deadline, but it would break a rule's.
-        self._has_duties = self._course.has_timed_rules and self._course.task.counts_steps
-        if self._course.task.recurring or self._has_duties:  # its policies have no last step
+        self._has_obligations = self._geometry.has_timed_rules and self._geometry.task.counts_steps
+        if self._geometry.task.recurring or self._has_obligations:  # its policies have no last step
             self._grid = None
-        self._waits_in: int | None = None  # a stage whose way on is a duty with no plan yet
+        self._waits_in: int | None = None  # a stage whose way on is an obligation with no plan yet
         self._chain: Chain | None = None
         self._on_grid = False  # whether the grid's navigator made the current plan
         self._handed_over = False  # whether it makes them all
@@ -103,7 +108,7 @@ class Pilot:
         elif (
             stepped
             or progress.has_moved(position)
-            or (blame and self._course.world.collides(position, position))
+            or (blame and self._geometry.world.collides(position, position))
         ):
             progress.advance(position, None, blame)
         if progress.laps > laps:
@@ -122,7 +127,7 @@ class Pilot:
         return "The robot has left the sections that the certificate covers."
 
     def change_world(self, world: World) -> str:
-        old, self._course.world = self._course.world, world
+        old, self._geometry.world = self._geometry.world, world
         self._chart.change_world(old, self._here)
         self._handed_over = False
         if world.grid != old.grid:
@@ -139,7 +144,7 @@ class Pilot:
     def still_clear(self, start: Floats, tube: Tubes) -> bool:
         checked = tube if self._tube is None else self._tube
         return bool(
-            passes_obstacles(self._course.world, Sections.point(start, tube.round), checked)[0]
+            passes_obstacles(self._geometry.world, Sections.point(start, tube.round), checked)[0]
         )
 
     def withdraw(self) -> None:
@@ -181,7 +186,7 @@ class Pilot:
         return dead_ends.out_of_budget(routes, motion, self._here, problem, setting)
 
     def explain_hopeless(self) -> Note:
-        missing = dead_ends.unusable_regions(self._course)
+        missing = dead_ends.unusable_regions(self._geometry)
         return Note(f"No path through this world's regions satisfies the formula{missing}.")
 
     def foresee(self) -> tuple[str, ...]:
@@ -195,7 +200,7 @@ class Pilot:
         if self._on_grid and self._grid is not None:
             return self._grid.view()
         motion = self._learner.motion(self._budget.share)
-        return make_view(motion, self._clock.reach, *self._chart.sketch(motion, self._here))
+        return make_view(motion, self._timing.reach, *self._chart.sketch(motion, self._here))
 
     def total_uncertainty(self) -> float | None:
         return None
@@ -209,9 +214,9 @@ class Pilot:
     def _hold_stage(self) -> bool:
         return self._commits_late or self._waits_in is not None
 
-    def _standing(self, pose: Pose) -> Standing:
-        section = Sections.point(pose.position, self._course.round)
-        return Standing(section, (self.progress.stage,))
+    def _start_at(self, pose: Pose) -> MoveStart:
+        section = Sections.point(pose.position, self._geometry.round)
+        return MoveStart(section, (self.progress.stage,))
 
     def _steer(
         self, routes: Routes, motion: Motion, pose: Pose, preference: Preference | None = None
@@ -220,12 +225,12 @@ class Pilot:
 
     def _survey(self, motion: Motion, pose: Pose, tail: float, fresh: bool = False) -> Routes:
         routes = self._chart.survey(motion, tail, len(self._learner), fresh)
-        self._here = routes.nearest(self.progress.stage, pose.position, self._clock.reach / 2)
+        self._here = routes.nearest(self.progress.stage, pose.position, self._timing.reach / 2)
         return routes
 
     def _plan(self, motion: Motion, pose: Pose, thorough: bool) -> Odds | None:
         """Set the next move, and tell the odds; None if the pilot has no move."""
-        budget, chart, task = self._budget, self._chart, self._course.task
+        budget, chart, task = self._budget, self._chart, self._geometry.task
         tails = budget.affordable_tails(chart.patience.stalled)
         if task.counts_steps or not tails:
             odds = self._certify_or_nothing(motion, pose)
@@ -263,15 +268,15 @@ class Pilot:
             return None
         if chain := self._certifier.in_passing(routes, motion, option):
             return self._adopt(chain, motion, pose)
-        if self._has_duties and not is_restful(routes, option):
-            found = self._certifier.forge(routes, motion, option, to_rest=True)
+        if self._has_obligations and not is_restful(routes, option):
+            found = self._certifier.build_chain(routes, motion, option, to_rest=True)
             if isinstance(found, Chain):
                 return self._adopt(found, motion, pose)
             self._waits_in = self.progress.stage
             patience.restart()
             return self._drive_uncommitted(routes, motion, pose)
         here = self._here
-        cornered = here is None or here.room < routes.widths[routes.lattice.cells[here.node]]
+        cornered = here is None or here.clearance < routes.widths[routes.lattice.cells[here.node]]
         retreats = cornered and here is not None and option.left > routes.time_at(here)
         return self._learn_by(
             option, motion, pose, Phase.RETREATING if retreats else Phase.EXPLORING
@@ -282,7 +287,7 @@ class Pilot:
         option, patience = self._steer(routes, motion, pose), self._chart.patience
         if option is None:
             return None
-        found = self._certifier.forge(routes, motion, option, to_rest=not self._commits_late)
+        found = self._certifier.build_chain(routes, motion, option, to_rest=not self._commits_late)
         if isinstance(found, Chain):
             return self._adopt(found, motion, pose)
         if odds := self._ask_grid(pose, certified_only=True):
@@ -294,8 +299,8 @@ class Pilot:
             routes = self._review(motion, pose, obstacle)
             if self._here is None:
                 return None
-        errand = routes.errand(self.progress.stage, obstacle.position)
-        option = self._steer(errand, motion, pose, self._preference(errand, motion, pose))
+        approach = routes.toward(self.progress.stage, obstacle.position)
+        option = self._steer(approach, motion, pose, self._preference(approach, motion, pose))
         return option and self._learn_by(option, motion, pose, Phase.EXPLORING)
 
     def _certify_or_nothing(self, motion: Motion, pose: Pose) -> Odds | None:
@@ -313,28 +318,28 @@ class Pilot:
 
     def _certifies(self, chain: Chain) -> bool:
         """One that ends with a lap, or where the robot may stand, only keeps a deadline."""
-        return chain.finishes and not self._course.task.recurring
+        return chain.finishes and not self._geometry.task.recurring
 
     def _link(self, chain: Chain, tube: Tubes, motion: Motion, pose: Pose) -> Choice:
         if not self._certifies(chain):
             choice = self._choice(tube, motion, pose, Phase.EXPLORING, self._routes.tail)
         else:
             choice = self._choice(tube, motion, pose, Phase.EXECUTING, 0.0)
-        return choice._replace(moves=1 + chain.moves_left * self._has_duties)
+        return choice._replace(moves=1 + chain.moves_left * self._has_obligations)
 
     def _follow_chain(self, chain: Chain, motion: Motion, pose: Pose) -> Choice | None:
         routes = self._survey(motion, pose, self._routes.tail)
         best = self._steer(routes, motion, pose)
-        tube = chain.take(routes, motion, pose, self._standing(pose), best)
+        tube = chain.take(routes, motion, pose, self._start_at(pose), best)
         return None if tube is None else self._link(chain, tube, motion, pose)
 
     def _learn_by(self, option: Option, motion: Motion, pose: Pose, phase: Phase) -> Odds:
         """The move is charged the least tail for which its tube is still clear."""
         risk, charged = self._routes.tail, option.tube
-        exact = self._hold_stage or self._has_duties  # a wider tube may reach another stage
+        exact = self._hold_stage or self._has_obligations  # a wider tube may reach another stage
         for tail in () if exact else self._budget.smaller_tails(risk):
             tube = motion.aim(*pose, option.tube.ends, tail)
-            if not self._course.check(self._standing(pose), tube).safe[0]:
+            if not self._geometry.check(self._start_at(pose), tube).safe[0]:
                 break
             risk, charged = tail, tube
         self._next = self._choice(option.tube, motion, pose, phase, risk)
@@ -346,18 +351,29 @@ class Pilot:
         if self._routes.tail:  # the model is contradicted only by more than all its noise
             whole = motion.aim(*pose, tube.ends, 0.0)
             tube = replace(tube, bounds=np.maximum(tube.bounds, whole.bounds))
-        return Choice(self._course.world.grid.cell_of(tube.ends[0]), tube, phase, risk)
+        return Choice(self._geometry.world.grid.cell_of(tube.ends[0]), tube, phase, risk)
 
     def _preference(self, routes: Routes, motion: Motion, pose: Pose) -> Preference:
         here, stalled = self._here, self._chart.patience.stalled
         left = math.inf if here is None else routes.time_at(here)
-        bold = self._chart.bold or (
-            stalled >= _BOLD_AFTER and here is not None and not routes.blockers(here)
+        may_leave_safe_set = self._chart.may_leave_safe_set or (
+            stalled >= _LEAVE_SAFE_SET_AFTER and here is not None and not routes.blockers(here)
         )
-        bold &= not self._course.task.recurring
+        may_leave_safe_set &= not self._geometry.task.recurring
         stage = self.progress.stage
-        timid = self._declined < _TIMID_STEPS and not self._course.task.recurring
-        return Preference(routes, motion, stage, pose.position, left, timid, bold, self._hold_stage)
+        waits_to_certify = (
+            self._declined < _MAX_WAITS_TO_CERTIFY and not self._geometry.task.recurring
+        )
+        return Preference(
+            routes,
+            motion,
+            stage,
+            pose.position,
+            left,
+            waits_to_certify,
+            may_leave_safe_set,
+            self._hold_stage,
+        )
 
     def _review(self, motion: Motion, pose: Pose, obstacle: Place) -> Routes:
         budget, routes = self._budget, self._routes
@@ -368,7 +384,7 @@ class Pilot:
     def _ask_grid(self, pose: Pose, certified_only: bool) -> Odds | None:
         if self._grid is None:
             return None
-        odds = self._grid.plan(self._course.task, self.progress.stage, pose)
+        odds = self._grid.plan(self._geometry.task, self.progress.stage, pose)
         self._on_grid = odds is not None and (odds.certified or not certified_only)
         return odds if self._on_grid else None
 
@@ -383,11 +399,11 @@ class Pilot:
 
     def _check_possible(self, motion: Motion, pose: Pose) -> None:
         wanted, stage = self._budget.wanted, self.progress.stage
-        reach, grid = self._clock.reach, self._course.world.grid
+        reach, grid = self._timing.reach, self._geometry.world.grid
         stride = math.inf
         if self._noises and all(math.isfinite(noise.bound) for noise in self._noises):
             stride = reach + grid.cell_size / 2 + float(motion.usual_widths(reach, 0.0).max())
-        proof = prove_impossible(self._course, stage, pose.position, wanted, stride, self._noises)
+        proof = prove_impossible(self._geometry, stage, pose.position, wanted, stride, self._noises)
         if proof is not None:
             routes = self._chart.routes or self._survey(motion, pose, 0.0)
             note = dead_ends.impossible(routes, stage, pose.position, wanted, proof)
@@ -398,7 +414,7 @@ class Pilot:
         routes, position = self._chart.routes or self._survey(motion, pose, 0.0), pose.position
         if not self._budget.tails:
             note = Note("Gaussian noise has no limit, so no move is safe without a risk to spend.")
-        elif self._course.task.counts_steps:
+        elif self._geometry.task.counts_steps:
             note = dead_ends.deadline(routes, motion, position)
         elif closed := self._chart.patience.closed:
             note = dead_ends.given_up(routes, motion, closed[-1], self._commits_late)

@@ -15,9 +15,9 @@ _LEARNING_TRIAL = 32  # and after which the pace of learning is judged
 
 def obstacle_near(routes: Routes, here: Place) -> Place:
     """The place that holds the robot up: the worst that needs samples nearby, or just ahead."""
-    reach = routes.clock.reach
+    reach = routes.timing.reach
     for place in reversed(routes.blockers(here)):
-        if np.linalg.norm(place.position - here.position) <= 2.5 * reach + place.room:
+        if np.linalg.norm(place.position - here.position) <= 2.5 * reach + place.clearance:
             return place
     stages, nodes = routes.way(here)
     ahead = min(round(reach / 2 / routes.lattice.spacing), len(nodes) - 1)
@@ -58,7 +58,7 @@ class Patience:
 
     def note(self, routes: Routes, reached: Place) -> None:
         """Count a step that has got as far as this place."""
-        furthest, gain = self._furthest, _PROGRESS * routes.clock.full_step
+        furthest, gain = self._furthest, _PROGRESS * routes.timing.full_step
         if furthest is None or routes.time_at(reached) < routes.time_at(furthest) - gain:
             self.stalled, self._furthest, self._reviewed = 0, reached, None
         else:
@@ -70,7 +70,9 @@ class Patience:
         """Charge the place for the wait, or close it if waiting will not open it."""
 
         def needs(place: Place) -> float:
-            return float(routes.samples_needed(motion, place.position, np.array([place.room]))[0])
+            return float(
+                routes.samples_needed(motion, place.position, np.array([place.clearance]))[0]
+            )
 
         hopeless = False
         if self._reviewed is not None:
@@ -80,7 +82,7 @@ class Patience:
                 hopeless &= needs(place) == 0
             elif self.stalled >= _LEARNING_TRIAL:
                 hopeless = now * self.stalled / 2 > (then - now) * steps_left
-        seconds = math.inf if hopeless else self.stalled / 2 * routes.clock.sample
+        seconds = math.inf if hopeless else self.stalled / 2 * routes.timing.sample
         self.surcharges.append(Surcharge(place, seconds))
         self._reviewed = place, needs(place)
         if hopeless:

@@ -28,8 +28,8 @@ class Preference:
         stage: The task's.
         position: The robot's (m).
         left: The time that the task takes from there (s).
-        timid: Whether it may wait a little to finish with a certificate.
-        bold: Whether a move may leave the safe set although others stay in it.
+        waits_to_certify: Whether it may wait a little to finish with a certificate.
+        may_leave_safe_set: Whether a move may leave the safe set although others stay in it.
         hold_stage: Whether no move may change the stage.
         tempted: Whether it has objected to a move for finishing without one.
         wary: Whether to rule out every move that ends with no room to turn.
@@ -40,38 +40,38 @@ class Preference:
     stage: int
     position: Floats
     left: float
-    timid: bool
-    bold: bool
+    waits_to_certify: bool
+    may_leave_safe_set: bool
     hold_stage: bool
     tempted: bool = False
     wary: bool = False
-    _doubted: list[Floats] = field(default_factory=list)
+    _avoided: list[Floats] = field(default_factory=list)
     _refused: list[tuple[Floats, float]] = field(default_factory=list)
 
     def __call__(self, moves: Moves) -> Floats:
-        clock, task = self.routes.clock, self.routes.lattice.course.task
+        timing, task = self.routes.timing, self.routes.lattice.geometry.task
         lengths = np.linalg.norm(moves.tubes.ends - self.position, axis=1)
-        helps = moves.left < self.left - clock.stop / 2
+        helps = moves.left < self.left - timing.stop / 2
         finishing = task.finishing[self.stage, :-1]
         may, surely = (
             moves.letters[:, finishing].any(axis=1),
             ~moves.letters[:, ~finishing].any(axis=1),
         )
-        dear = 4 * clock.full_step
-        seconds = np.where(~helps & ~may & (lengths < _LEAST_SAMPLE * clock.reach), dear, 0.0)
-        if self.routes.lattice.course.walls:  # a step that a wall cuts short gives no sample
-            grid, ends = self.routes.lattice.course.world.grid, moves.tubes.ends
+        dear = 4 * timing.full_step
+        seconds = np.where(~helps & ~may & (lengths < _LEAST_SAMPLE * timing.reach), dear, 0.0)
+        if self.routes.lattice.geometry.walls:  # a step that a wall cuts short gives no sample
+            grid, ends = self.routes.lattice.geometry.world.grid, moves.tubes.ends
             gaps = np.minimum(ends - grid.lower, grid.upper - ends) / moves.tubes.bounds
             seconds += dear * ~helps * np.maximum(1 - gaps.min(axis=1) / _USUAL_MISS, 0.0)
-        if self.timid and (may & ~surely).any() and self._could_certify:
+        if self.waits_to_certify and (may & ~surely).any() and self._could_certify:
             seconds += dear / 2 * (may & ~surely)
             self.tempted = True
         stranded = ~self._in_safe_set(moves) & (~surely | task.recurring)
-        if self.bold:
+        if self.may_leave_safe_set:
             seconds += dear * (stranded & ~helps)
         else:
             seconds += _LAST_RESORT * stranded
-        seconds += _LAST_RESORT * self.doubts(moves.tubes.ends)
+        seconds += _LAST_RESORT * self.avoids(moves.tubes.ends)
         if self.wary:
             seconds[self.routes.is_cramped(self.stage, moves.nodes)] = np.inf
         changes = moves.letters[:, task.changing[self.stage, :-1]].any(axis=1)
@@ -81,14 +81,14 @@ class Preference:
             seconds[changes & (moves.tubes.ends @ onward > limit)] = np.inf
         return seconds
 
-    def doubt(self, option: Option) -> None:
+    def avoid(self, option: Option) -> None:
         """Object to the moves that end near this one, from which there seems to be no way on."""
-        self._doubted.append(option.tube.ends[0])
+        self._avoided.append(option.tube.ends[0])
 
-    def doubts(self, ends: Floats) -> Bools:
-        """Whether each point lies near the end of a doubted move."""
-        doubted = np.reshape(self._doubted, (-1, ends.shape[1]))
-        return np.asarray((cdist(ends, doubted) < self.routes.clock.reach / 4).any(axis=1))
+    def avoids(self, ends: Floats) -> Bools:
+        """Whether each point lies near the end of a move to avoid."""
+        avoided = np.reshape(self._avoided, (-1, ends.shape[1]))
+        return np.asarray((cdist(ends, avoided) < self.routes.timing.reach / 4).any(axis=1))
 
     def refuse(self, option: Option) -> None:
         """Rule out a move that may change the stage, and those that go about as far in."""
@@ -99,11 +99,11 @@ class Preference:
 
     @cached_property
     def _around(self) -> tuple[Floats, Floats, Floats]:
-        """The nodes near the robot that have a way on: their positions, rooms and depths."""
+        """The nodes near the robot that have a way on: their positions, clearances and depths."""
         lattice, layer = self.routes.lattice, self.routes.layers[self.stage]
-        nodes = lattice.near(self.position, 1.5 * self.routes.clock.reach)
+        nodes = lattice.near(self.position, 1.5 * self.routes.timing.reach)
         nodes = nodes[np.isfinite(self.routes.times[self.stage, nodes])]
-        return lattice.positions(layer, nodes), layer.rooms[nodes], layer.depths[nodes]
+        return lattice.positions(layer, nodes), layer.clearances[nodes], layer.depths[nodes]
 
     @cached_property
     def _could_certify(self) -> bool:
@@ -117,13 +117,13 @@ class Preference:
     def _in_safe_set(self, moves: Moves) -> Bools:
         """Whether, wherever each move is likely to end, another fits: there, or within reach."""
         routes, ends = self.routes, moves.tubes.ends
-        grid, reach = routes.lattice.course.world.grid, routes.clock.reach
+        grid, reach = routes.lattice.geometry.world.grid, routes.timing.reach
         misses, travel = _USUAL_MISS * moves.tubes.bounds.max(axis=1), ends - self.position
         onward = travel / np.maximum(np.linalg.norm(travel, axis=1), 1e-9)[:, None]
         beyond = ends + misses[:, None] * onward
         widths = np.maximum(*(routes.widths[grid.cells_of(each)] for each in (ends, beyond)))
-        rooms = routes.layers[self.stage].rooms[moves.nodes]
-        safe = rooms >= widths + np.maximum(misses - reach, 0.0)
+        clearances = routes.layers[self.stage].clearances[moves.nodes]
+        safe = clearances >= widths + np.maximum(misses - reach, 0.0)
         if len(rest := np.flatnonzero(~safe & (misses < reach))):
             havens, space, _ = self._around
             wide = space >= widths[rest].min()

@@ -6,7 +6,7 @@ from imdp_planner.arrays import Floats
 from imdp_planner.errors import InputError
 from imdp_planner.geometry.grid import format_point
 from imdp_planner.planning.mission.navigator import require_inside
-from imdp_planner.safety.steps.course import Course
+from imdp_planner.safety.steps.task_geometry import TaskGeometry
 
 _FORBIDDEN = "within world.robot_radius of occupied, unknown or keepout space"
 
@@ -21,38 +21,38 @@ class ExactProgress:
         problem: What violated the task, in words.
     """
 
-    def __init__(self, course: Course) -> None:
-        self.course = course
-        self.stage, self.laps = course.task.initial, 0
+    def __init__(self, geometry: TaskGeometry) -> None:
+        self.geometry = geometry
+        self.stage, self.laps = geometry.task.initial, 0
         self.position: Floats | None = None
         self.problem = ""
 
     @property
     def won(self) -> bool:
-        return self.stage == self.course.task.accepting
+        return self.stage == self.geometry.task.accepting
 
     @property
     def lost(self) -> bool:
-        return self.stage == self.course.task.rejecting
+        return self.stage == self.geometry.task.rejecting
 
     @property
     def counts_steps(self) -> bool:
-        return self.course.task.counts_steps
+        return self.geometry.task.counts_steps
 
     @property
     def recurring(self) -> bool:
-        return self.course.task.recurring
+        return self.geometry.task.recurring
 
     @property
     def may_stand(self) -> bool:
-        task = self.course.task
-        if self.position is None or self.stage >= task.stages or not self.course.has_timed_rules:
+        task = self.geometry.task
+        if self.position is None or self.stage >= task.stages or not self.geometry.has_timed_rules:
             return True
         return bool(task.rests[self.stage, self._letter(self.position)])
 
     @property
     def laps_end_at_rest(self) -> bool:
-        return bool(self.course.task.rests[self.course.task.laps].all())
+        return bool(self.geometry.task.rests[self.geometry.task.laps].all())
 
     def take_over(self, stage: int, position: Floats) -> None:
         self.stage, self.position = stage, position
@@ -60,7 +60,7 @@ class ExactProgress:
     def retrace(self, position: Floats, start: Floats | None) -> None:
         if self.position is None or start is not None or self.has_moved(position):
             *passed, last = self._letters(position, start)
-            task = self.course.task
+            task = self.geometry.task
             for letter in passed:  # a path that slid may have gone round what its chord meets
                 if task.after(self.stage, letter) != task.rejecting:
                     self._read(letter)
@@ -73,7 +73,7 @@ class ExactProgress:
         Raises:
             InputError: If the robot may not be there; nothing is changed then.
         """
-        world, task = self.course.world, self.course.task
+        world, task = self.geometry.world, self.geometry.task
         require_inside(world.grid, position)
         letter, collides = self._letter(position), blame and world.collides(position, position)
         if collides or (task.after(self.stage, letter) == task.rejecting and not self.lost):
@@ -87,7 +87,7 @@ class ExactProgress:
 
     def has_moved(self, position: Floats) -> bool:
         """Whether a robot that is found here, not having driven, is somewhere else."""
-        world, last = self.course.world, self.position
+        world, last = self.geometry.world, self.position
         assert last is not None
         return world.grid.cell_of(position) != world.grid.cell_of(last) or self._letter(
             position
@@ -95,7 +95,7 @@ class ExactProgress:
 
     def advance(self, position: Floats, swept_from: Floats | None, blame: bool) -> None:
         """Read a move's end, and judge the straight path to there if its start is given."""
-        course, world, start = self.course, self.course.world, swept_from
+        geometry, world, start = self.geometry, self.geometry.world, swept_from
         what, self.position = "", position
         for letter in self._letters(position, start):
             self._read(letter)
@@ -107,27 +107,29 @@ class ExactProgress:
         elif blame and world.collides(position if start is None else start, position):
             what = f"came {_FORBIDDEN}"
         if what:
-            self.stage = course.task.rejecting
+            self.stage = geometry.task.rejecting
             self.problem = f"The robot {what} on its way to {format_point(position)}."
 
     def _letters(self, end: Floats, start: Floats | None) -> list[int]:
         """What a step reads: the labels on its way that count against the task, and its end."""
-        course, last = self.course, self._letter(end)
-        if start is None or self.stage >= course.task.stages:
+        geometry, last = self.geometry, self._letter(end)
+        if start is None or self.stage >= geometry.task.stages:
             return [last]
-        along = (course.letter(each, self.stage) for each in course.world.labels_along(start, end))
+        along = (
+            geometry.letter(each, self.stage) for each in geometry.world.labels_along(start, end)
+        )
         passed = [letter for letter, _ in itertools.groupby(along)]
-        trodden = course.task.trodden(self.stage, self._letter(start), passed, last)
+        trodden = geometry.task.trodden(self.stage, self._letter(start), passed, last)
         return [*(passed[index] for index in trodden), last]
 
     def _read(self, letter: int) -> None:
-        task = self.course.task
+        task = self.geometry.task
         if self.stage < task.stages:
             self.laps += task.laps.item(self.stage, letter)
             self.stage = task.after(self.stage, letter)
 
     def _letter(self, position: Floats) -> int:
-        return self.course.letter(self.course.world.labels_at(position), self.stage)
+        return self.geometry.letter(self.geometry.world.labels_at(position), self.stage)
 
     def _describe(self, letter: int) -> str:
-        return f"in {' and '.join(sorted(self.course.zones.labels[letter])) or 'no region'}"
+        return f"in {' and '.join(sorted(self.geometry.zones.labels[letter])) or 'no region'}"

@@ -8,15 +8,15 @@ import numpy as np
 
 from imdp_planner.arrays import Bools, Floats, Ints
 from imdp_planner.motion.interface import Motion
-from imdp_planner.planning.pilot.clock import Clock
-from imdp_planner.planning.pilot.lattice import Lattice, Layer
-from imdp_planner.planning.pilot.marching import Ground, march, trace
+from imdp_planner.planning.pilot.lattice import Layer, RouteLattice
+from imdp_planner.planning.pilot.marching import CostGrid, march, trace
+from imdp_planner.planning.pilot.timing import StepTiming
 
 MAX_SAMPLES = 1e4
 """A passage that takes more is closed."""
 _LENGTHS = (1.0, 0.5, 0.25, 0.125)  # of the steps that routes reckon with, in reaches
 _CRAMPED = 1.5  # the most that a metre with no room to turn costs besides (m)
-_NEARNESS = 4.0  # how much further an errand drives to get a metre nearer (m)
+_NEARNESS = 4.0  # how much further ``toward`` drives to get a metre nearer (m)
 _CORRECTION = 0.25  # the part of a tube's width that is usually driven again
 _MISSED_STOPS = 2.0  # what it costs to aim at the very edge of a region
 
@@ -26,13 +26,13 @@ class Place(NamedTuple):
 
     Attributes:
         position: In metres.
-        room: The half-width there (m).
+        clearance: The half-width there (m).
     """
 
     stage: int
     node: int
     position: Floats
-    room: float
+    clearance: float
 
 
 class Surcharge(NamedTuple):
@@ -49,7 +49,7 @@ class Routes:
         lattice: The nodes.
         motion: What is known of how steps miss.
         tail: The probability with which the noise may leave a tube.
-        clock: The prices.
+        timing: The prices.
         surcharges: What to add to them.
 
     Attributes:
@@ -60,42 +60,44 @@ class Routes:
 
     def __init__(
         self,
-        lattice: Lattice,
+        lattice: RouteLattice,
         motion: Motion,
         tail: float,
-        clock: Clock,
+        timing: StepTiming,
         surcharges: Sequence[Surcharge] = (),
     ) -> None:
-        self.lattice, self.motion, self.tail, self.clock = lattice, motion, tail, clock
-        self._widths = [motion.usual_widths(clock.reach * part, tail) for part in _LENGTHS[:2]]
+        self.lattice, self.motion, self.tail, self.timing = lattice, motion, tail, timing
+        self._widths = [motion.usual_widths(timing.reach * part, tail) for part in _LENGTHS[:2]]
         if np.array_equal(self._widths[0], self._widths[1]):
             del self._widths[1:]
         else:
-            self._widths += [motion.usual_widths(clock.reach * p, tail) for p in _LENGTHS[2:]]
+            self._widths += [motion.usual_widths(timing.reach * p, tail) for p in _LENGTHS[2:]]
         self.widths = self.turning_widths = self._widths[-1]
         if motion.round:
-            self.turning_widths = motion.cell_errors(np.array([clock.reach / 2]))[:, 0, 0]
-        self.layers = [lattice.layer(stage) for stage in range(lattice.course.task.stages)]
+            self.turning_widths = motion.cell_errors(np.array([timing.reach / 2]))[:, 0, 0]
+        self.layers = [lattice.layer(stage) for stage in range(lattice.geometry.task.stages)]
         distinct = list(dict.fromkeys(self.layers))
         paces, self._samples = zip(*map(self._paces, distinct), strict=True)
         crossings = np.array(paces) * lattice.spacing
         for place, seconds in surcharges:
-            radius = max(clock.reach / 2, 1.5 * place.room)
+            radius = max(timing.reach / 2, 1.5 * place.clearance)
             nodes = lattice.near(place.position, radius)
-            nodes = nodes[self.layers[place.stage].rooms[nodes] <= place.room + 2 * lattice.spacing]
+            nodes = nodes[
+                self.layers[place.stage].clearances[nodes] <= place.clearance + 2 * lattice.spacing
+            ]
             crossings[:, nodes] += seconds * lattice.spacing / radius
         self._survey(crossings, np.array(list(map(self._stops, distinct, crossings))))
 
-    def errand(self, stage: int, point: Floats) -> "Routes":
+    def toward(self, stage: int, point: Floats) -> "Routes":
         """Routes that get as near to the point as is worth it, without leaving the stage."""
-        ground, other = self._ground, copy.copy(self)
-        row, staying = ground.rows[stage], ground.transitions[stage] == stage
-        crossings, stops = np.full((2, *ground.crossings.shape), np.inf)
-        usable = staying[ground.letters[row]] & np.isfinite(ground.crossings[row])
+        costs, other = self._costs, copy.copy(self)
+        row, staying = costs.rows[stage], costs.transitions[stage] == stage
+        crossings, stops = np.full((2, *costs.crossings.shape), np.inf)
+        usable = staying[costs.letters[row]] & np.isfinite(costs.crossings[row])
         gaps = np.linalg.norm(self.lattice.grid.centers[usable] - point, axis=1)
-        crossings[row, usable] = ground.crossings[row, usable]
-        stops[row, usable] = _NEARNESS * gaps * self.clock.full_step / self.clock.reach
-        finishing = np.zeros_like(ground.finishing)
+        crossings[row, usable] = costs.crossings[row, usable]
+        stops[row, usable] = _NEARNESS * gaps * self.timing.full_step / self.timing.reach
+        finishing = np.zeros_like(costs.finishing)
         finishing[stage] = staying
         other._survey(crossings, stops, finishing)
         return other
@@ -103,17 +105,17 @@ class Routes:
     def widest(self) -> "Routes":
         """Routes that keep to the widest passages, whether or not a step fits them."""
         other, distinct = copy.copy(self), list(dict.fromkeys(self.layers))
-        rooms = np.array([layer.rooms for layer in distinct])
+        clearances = np.array([layer.clearances for layer in distinct])
         # So steep a price that the narrowest place outweighs all the rest of a way.
-        crossings = (self.lattice.cap / np.maximum(rooms, 1e-9)) ** 6
-        crossings[rooms == 0] = np.inf
+        crossings = (self.lattice.cap / np.maximum(clearances, 1e-9)) ** 6
+        crossings[clearances == 0] = np.inf
         changing = np.array([layer.depths > 0 for layer in distinct])
         other._survey(crossings, np.where(changing, crossings, np.inf))
         return other
 
     def time_after(self, stage: int, nodes: Ints, letters: Bools) -> Floats:
         """The time left after a move to each node, which may end on these letters."""
-        task, times = self.lattice.course.task, self.times
+        task, times = self.lattice.geometry.task, self.times
         after = np.where(task.finishing[stage], -1, task.transitions[stage])[:-1]
         left = times[stage, nodes]
         for following in np.unique(after[letters.any(axis=0)]).tolist():
@@ -140,7 +142,7 @@ class Routes:
     def is_cramped(self, stage: int, nodes: Ints) -> Bools:
         """Whether there may be no room to turn at each node."""
         needed = np.minimum(self.turning_widths[self.lattice.cells[nodes]], self.lattice.cap)
-        return self.layers[stage].rooms[nodes] < needed
+        return self.layers[stage].clearances[nodes] < needed
 
     def time_at(self, place: Place) -> float:
         return float(self.times[place.stage, place.node])
@@ -148,7 +150,7 @@ class Routes:
     def place(self, stage: int, node: int) -> Place:
         layer = self.layers[stage]
         position = self.lattice.positions(layer, np.array([node]))[0]
-        return Place(int(stage), int(node), position, float(layer.rooms[node]))
+        return Place(int(stage), int(node), position, float(layer.clearances[node]))
 
     def nearest(self, stage: int, point: Floats, radius: float) -> Place | None:
         """The node nearest to the point that has a way on, if there is one within the radius."""
@@ -169,19 +171,19 @@ class Routes:
         stages, nodes = self.way(start)
         samples = np.zeros(len(nodes))
         for row, needed in enumerate(self._samples):
-            samples = np.where(self._ground.rows[stages] == row, needed[nodes], samples)
+            samples = np.where(self._costs.rows[stages] == row, needed[nodes], samples)
         chosen = (np.argmax(samples > 0), np.argmax(samples)) if samples.any() else ()
         return [self.place(stages[index], nodes[index]) for index in chosen]
 
-    def samples_needed(self, motion: Motion, position: Floats, rooms: Floats) -> Floats:
-        """About how many steps near the position make the most precise step fit each room."""
-        cells = np.full(len(rooms), self.lattice.course.world.grid.cell_of(position))
-        length = self.clock.reach * _LENGTHS[len(self._widths) - 1]
-        return motion.samples_needed(cells, rooms, length, self.tail)
+    def samples_needed(self, motion: Motion, position: Floats, clearances: Floats) -> Floats:
+        """About how many steps near the position make the most precise step fit each clearance."""
+        cells = np.full(len(clearances), self.lattice.geometry.world.grid.cell_of(position))
+        length = self.timing.reach * _LENGTHS[len(self._widths) - 1]
+        return motion.samples_needed(cells, clearances, length, self.tail)
 
     def _survey(self, crossings: Floats, stops: Floats, finishing: Bools | None = None) -> None:
-        task, distinct = self.lattice.course.task, list(dict.fromkeys(self.layers))
-        self._ground = Ground(
+        task, distinct = self.lattice.geometry.task, list(dict.fromkeys(self.layers))
+        self._costs = CostGrid(
             self.lattice.strides,
             np.ascontiguousarray(task.transitions, dtype=np.int64),
             np.ascontiguousarray(task.finishing if finishing is None else finishing),
@@ -190,30 +192,30 @@ class Routes:
             np.where([layer.passable for layer in distinct], crossings, np.inf),
             stops,
         )
-        self.times, self._following = march(self._ground)
+        self.times, self._following = march(self._costs)
 
     def _paces(self, layer: Layer) -> tuple[Floats, Floats]:
         """Each node's time a metre (s/m) in steps of the best length, and the samples it needs."""
-        clock, cells, rooms = self.clock, self.lattice.cells, layer.rooms
+        timing, cells, clearances = self.timing, self.lattice.cells, layer.clearances
         paces, samples = np.full(len(cells), np.inf), np.zeros(len(cells))
-        nodes = np.flatnonzero(rooms)
+        nodes = np.flatnonzero(clearances)
         for part, widths in zip(_LENGTHS, self._widths, strict=False):
-            length, width = clock.reach * part, widths[cells[nodes]]
-            tight = np.flatnonzero(width >= rooms[nodes])
+            length, width = timing.reach * part, widths[cells[nodes]]
+            tight = np.flatnonzero(width >= clearances[nodes])
             needed = np.zeros(len(nodes))
             needed[tight] = self.motion.samples_needed(
-                cells[nodes[tight]], rooms[nodes[tight]], length, self.tail
+                cells[nodes[tight]], clearances[nodes[tight]], length, self.tail
             )
             needed[needed > MAX_SAMPLES] = np.inf
-            driven = 1 + _CORRECTION * np.minimum(width, rooms[nodes]) / clock.reach
-            pace = driven / clock.speed + clock.stop / length
-            pace += needed * (clock.sample / clock.lesson_length)
+            driven = 1 + _CORRECTION * np.minimum(width, clearances[nodes]) / timing.reach
+            pace = driven / timing.speed + timing.stop / length
+            pace += needed * (timing.sample / timing.lesson_length)
             better = pace < paces[nodes]
             paces[nodes[better]], samples[nodes[better]] = pace[better], needed[better]
             nodes = nodes[tight]
         if self.motion.round:  # a way that keeps to the middle lines the robot up with a passage
-            cramped = 1 - rooms / np.minimum(self.turning_widths[cells], self.lattice.cap)
-            paces += _CRAMPED / clock.speed * np.maximum(cramped, 0.0)
+            cramped = 1 - clearances / np.minimum(self.turning_widths[cells], self.lattice.cap)
+            paces += _CRAMPED / timing.speed * np.maximum(cramped, 0.0)
         return paces, samples
 
     def _stops(self, layer: Layer, crossings: Floats) -> Floats:
@@ -222,5 +224,5 @@ class Routes:
         inside = np.minimum(layer.depths[nodes] / self.widths[self.lattice.cells[nodes]], 1.0)
         # A label that makes the task harder may be crossed only by ending wholly on it.
         sure = layer.passable[nodes] | (inside == 1)
-        stops[nodes[sure]] = _MISSED_STOPS * self.clock.sample * (1 - inside[sure])
+        stops[nodes[sure]] = _MISSED_STOPS * self.timing.sample * (1 - inside[sure])
         return stops

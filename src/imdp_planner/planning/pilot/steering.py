@@ -13,7 +13,7 @@ from imdp_planner.motion.interface import Motion
 from imdp_planner.motion.tubes import Tubes
 from imdp_planner.planning.mission.navigator import Pose
 from imdp_planner.planning.pilot.route import Place, Routes
-from imdp_planner.safety.steps.course import Standing
+from imdp_planner.safety.steps.task_geometry import MoveStart
 
 _LAST_STOP = 0.8  # the part of a stop that the routes have not charged a short last step
 _FIRST_BATCH = 64
@@ -67,13 +67,13 @@ def steer(
     facing = np.zeros(len(pose.position))
     if pose.heading is not None and len(facing) == 2:
         facing = np.array([math.cos(pose.heading), math.sin(pose.heading)])
-    start = Standing(Sections.point(pose.position, motion.round), (stage,))
+    start = MoveStart(Sections.point(pose.position, motion.round), (stage,))
     return best_move(routes, start, facing, partial(motion.aim, *pose, tail=routes.tail), objection)
 
 
 def best_move(
     routes: Routes,
-    start: Standing,
+    start: MoveStart,
     facing: Floats,
     tubes_to: Callable[[Floats], Tubes],
     objection: Callable[[Moves], Floats] | None = None,
@@ -87,17 +87,17 @@ def best_move(
         tubes_to: The tubes of moves to some targets.
         objection: Seconds to add to each of some moves.
     """
-    course, stage, here = routes.lattice.course, start.stages[0], start.section.centers[0]
+    geometry, stage, here = routes.lattice.geometry, start.stages[0], start.section.centers[0]
     nodes, targets, seconds, hopes = _candidates(routes, start, facing)
     best, least = None, np.inf
     done, size = 0, _FIRST_BATCH
     while done < len(nodes) and seconds[done] + hopes[done] < least:
         tubes = tubes_to(targets[done : done + size])
-        pending = course.screen(here, tubes)
-        count = size if course.all_boxes else _CHECKED_AT_ONCE
+        pending = geometry.screen(here, tubes)
+        count = size if geometry.all_boxes else _CHECKED_AT_ONCE
         while len(pending := pending[(seconds + hopes)[done + pending] < least]):
             rows, pending, count = pending[:count], pending[count:], 2 * count
-            safe, letters = course.check(start, tubes[rows])
+            safe, letters = geometry.check(start, tubes[rows])
             if not safe.any():
                 continue
             rows, letters = rows[safe], letters[safe]
@@ -112,7 +112,7 @@ def best_move(
                     routes.place(stage, ends[index]),
                     tubes[row],
                     letters[index],
-                    course.successors(start.stages, letters[index]),
+                    geometry.successors(start.stages, letters[index]),
                     float(seconds[done + row[0]]),
                     float(left[index]),
                 )
@@ -121,15 +121,15 @@ def best_move(
 
 
 def _candidates(
-    routes: Routes, start: Standing, facing: Floats
+    routes: Routes, start: MoveStart, facing: Floats
 ) -> tuple[Ints, Floats, Floats, Floats]:
     """The nodes within reach, their positions, the time to get there and the least time left.
 
     The most promising come first. The time includes the turn toward the way on from there.
     """
-    lattice, clock, stage = routes.lattice, routes.clock, start.stages[0]
+    lattice, timing, stage = routes.lattice, routes.timing, start.stages[0]
     layer, here = routes.layers[stage], start.section.centers[0]
-    reach = clock.reach - float(start.section.radii[0])
+    reach = timing.reach - float(start.section.radii[0])
     nodes = lattice.near(here, max(reach, 0.0))
     nodes = nodes[np.isfinite(routes.times[stage, nodes])]
     targets = lattice.positions(layer, nodes)
@@ -139,13 +139,13 @@ def _candidates(
     hopes = routes.times[stage, nodes]
     deep = np.flatnonzero(layer.depths[nodes] > routes.widths[lattice.cells[nodes]] / 2)
     if len(deep):
-        letters = layer.letters[nodes[deep], None] == np.arange(len(lattice.course.zones.labels))
+        letters = layer.letters[nodes[deep], None] == np.arange(len(lattice.geometry.zones.labels))
         hopes[deep] = np.minimum(hopes[deep], routes.time_after(stage, nodes[deep], letters))
     onward = routes.directions(stage, nodes) * (layer.depths[nodes, None] == 0)
-    seconds = clock.stop + lengths / clock.speed + clock.turning(facing, targets - here)
-    seconds += clock.turning(targets - here, onward)
+    seconds = timing.stop + lengths / timing.speed + timing.turning(facing, targets - here)
+    seconds += timing.turning(targets - here, onward)
     # The routes spread the stops over the metres. The step that changes the stage is a whole one.
     if (sure := layer.depths[nodes] >= routes.widths[lattice.cells[nodes]]).any():
-        seconds[~sure] += _LAST_STOP * clock.stop
+        seconds[~sure] += _LAST_STOP * timing.stop
     order = np.argsort(seconds + hopes, kind="stable")
     return nodes[order], targets[order], seconds[order], hopes[order]

@@ -5,7 +5,7 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from imdp_planner.control.awake import AwakeClock
-from imdp_planner.control.pose import Pose, PoseFilter, same_frame
+from imdp_planner.control.pose import PoseFilter, TimedPose, same_frame
 from imdp_planner.control.step_control import Manoeuvre
 from imdp_planner.msg import DriverStatus, RegionCommand
 from imdp_planner.ros.driver.velocity_output import VelocityOutput
@@ -100,7 +100,7 @@ class StepDriverNode(Node):
         if move.done:
             self._finish(max(now, wheels.stamp), move.failure)
 
-    def _begin(self, command: RegionCommand, wheels: Pose, pose: Pose | None) -> None:
+    def _begin(self, command: RegionCommand, wheels: TimedPose, pose: TimedPose | None) -> None:
         if objection := self._inbox.objection(command):
             self._halt(objection)
         elif pose is None and (
@@ -131,7 +131,7 @@ class StepDriverNode(Node):
         steers = scenario.driver.feedback == "localisation"
         return steers or bool(command.tube) or scenario.planner.max_pose_std is not None
 
-    def _escape(self, command: RegionCommand, pose: Pose) -> str:
+    def _escape(self, command: RegionCommand, pose: TimedPose) -> str:
         """How the robot has left the command's tube, if it has."""
         if not command.tube:
             return ""

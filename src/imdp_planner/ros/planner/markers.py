@@ -13,7 +13,7 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from imdp_planner.arrays import Bools, Floats
-from imdp_planner.control.pose import Pose
+from imdp_planner.control.pose import TimedPose
 from imdp_planner.geometry.grid import Grid
 from imdp_planner.geometry.relief import Relief
 from imdp_planner.planning.status import Command
@@ -49,7 +49,7 @@ class MarkerOutput:
         steady_timer(node, loop.scenario.planner.marker_period, self._refresh)
         self._drawing = False
 
-    def extend_trail(self, pose: Pose) -> None:
+    def extend_trail(self, pose: TimedPose) -> None:
         if not self._trail or math.dist(self._trail[-1], pose.position) > _TRAIL_SPACING:
             self._trail.append(pose.position)
 
@@ -75,8 +75,8 @@ def draw(planner: "Planner", trail: list[Floats], tubes: list[Floats]) -> Marker
     grid = world.grid
     everywhere = np.ones(grid.size, dtype=np.bool_)
     uncertainty = _tiles("uncertainty", grid, everywhere, 0, (0.5, 0.2, 0.7, 1.0))
-    doubt = view.uncertainty[_thinned(grid, _MAX_TILES)[0]]
-    shades = np.clip(doubt / planner.scenario.reach * 2, 0.0, 1.0).tolist()
+    bounds = view.uncertainty[_thinned(grid, _MAX_TILES)[0]]
+    shades = np.clip(bounds / planner.scenario.reach * 2, 0.0, 1.0).tolist()
     alpha = 1.0 if world.relief is None else 0.3  # the relief lies below
     uncertainty.colors = [
         ColorRGBA(r=1 - s / 2, g=1 - 0.8 * s, b=1 - 0.3 * s, a=alpha) for s in shades

@@ -16,7 +16,7 @@ from rclpy.node import Node
 from imdp_planner.control.awake import AwakeClock
 from imdp_planner.control.handshake import Handshake, PositionFix
 from imdp_planner.control.last_turn import LastTurn, turn_command
-from imdp_planner.control.pose import Pose, PoseFilter
+from imdp_planner.control.pose import PoseFilter, TimedPose
 from imdp_planner.errors import PlannerError, RecordError
 from imdp_planner.geometry.world import World
 from imdp_planner.msg import DriverStatus, PlannerStatus, RegionCommand, StepResult
@@ -73,7 +73,7 @@ class TaskLoop:
         self.new_maps: dict[str, OccupancyMap] = {}
         self.last_turn = LastTurn(scenario.planner.heading_tolerance)
         self.listeners: list[Callable[[PlannerStatus], None]] = []
-        self.pose_listeners: list[Callable[[Pose], None]] = []
+        self.pose_listeners: list[Callable[[TimedPose], None]] = []
         self.command_listeners: list[Callable[[Command], None]] = []
         self.worker = Worker(node, self.advance)
         self._awake = awake = AwakeClock()
@@ -187,7 +187,7 @@ class TaskLoop:
         self._changed = True
         self.call(lambda planner: planner.cancel(), lambda _: self.handshake.discard())
 
-    def see(self, pose: Pose) -> None:
+    def see(self, pose: TimedPose) -> None:
         if refusal := self.handshake.see(pose, self.now()):
             self.warn(refusal)
         else:

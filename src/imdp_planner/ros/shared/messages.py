@@ -20,7 +20,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Header
 
 from imdp_planner.arrays import Floats
-from imdp_planner.control.pose import Pose, same_frame
+from imdp_planner.control.pose import TimedPose, same_frame
 from imdp_planner.errors import InputError
 from imdp_planner.msg import PlannerStatus, RegionCommand, TubePoint
 from imdp_planner.planning.status import Command, Status, format_bounds, format_overall
@@ -68,13 +68,15 @@ def _heading(q: Quaternion) -> float:
     return math.atan2(2 * (q.w * q.z + q.x * q.y), q.w * q.w + q.x * q.x - q.y * q.y - q.z * q.z)
 
 
-def from_pose(message: Odometry | PoseStamped | PoseWithCovarianceStamped, dimension: int) -> Pose:
+def from_pose(
+    message: Odometry | PoseStamped | PoseWithCovarianceStamped, dimension: int
+) -> TimedPose:
     """The pose, with the coordinates that the world lacks set to zero."""
     pose = message.pose if isinstance(message, PoseStamped) else message.pose.pose
     position = from_vector(pose.position)
     position[dimension:] = 0.0
     header = message.header
-    return Pose(seconds(header.stamp), position, _heading(pose.orientation), header.frame_id)
+    return TimedPose(seconds(header.stamp), position, _heading(pose.orientation), header.frame_id)
 
 
 def deviation(message: Odometry | PoseStamped | PoseWithCovarianceStamped) -> float | None:
@@ -91,21 +93,21 @@ def _orientation(heading: float) -> Quaternion:
     return Quaternion(z=math.sin(heading / 2), w=math.cos(heading / 2))
 
 
-def to_pose(pose: Pose) -> PoseStamped:
+def to_pose(pose: TimedPose) -> PoseStamped:
     message = PoseStamped(header=to_header(pose.stamp, pose.frame))
     message.pose.position = to_point(pose.position)
     message.pose.orientation = _orientation(pose.heading)
     return message
 
 
-def to_transform(pose: Pose, child: str) -> TransformStamped:
+def to_transform(pose: TimedPose, child: str) -> TransformStamped:
     message = TransformStamped(header=to_header(pose.stamp, pose.frame), child_frame_id=child)
     message.transform.translation = _to_vector(pose.position)
     message.transform.rotation = _orientation(pose.heading)
     return message
 
 
-def to_odometry(pose: Pose, base_frame: str) -> Odometry:
+def to_odometry(pose: TimedPose, base_frame: str) -> Odometry:
     stamped = to_pose(pose)
     message = Odometry(header=stamped.header, child_frame_id=base_frame)
     message.pose.pose = stamped.pose

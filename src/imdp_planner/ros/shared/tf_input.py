@@ -9,7 +9,7 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription
 
-from imdp_planner.control.pose import Pose
+from imdp_planner.control.pose import TimedPose
 from imdp_planner.errors import InputError
 from imdp_planner.geometry.transforms import Located, TransformError, TransformTree
 from imdp_planner.scenario.parameters import Scenario
@@ -94,7 +94,7 @@ class TfInput(TfListener):
         self,
         node: Node,
         scenario: Scenario,
-        receive: Callable[[Pose], None],
+        receive: Callable[[TimedPose], None],
         lose: Callable[[str], None],
     ) -> None:
         self._scenario = scenario
@@ -119,7 +119,7 @@ class TfInput(TfListener):
             self._last, transform = (stamp, located.corrected), located.transform
             position = np.array(transform.translation)
             position[self._scenario.dimension :] = 0.0
-            self._receive(Pose(stamp, position, transform.yaw, correction=located.corrected))
+            self._receive(TimedPose(stamp, position, transform.yaw, correction=located.corrected))
 
     def _checked_stamp(self, located: Located, way: str) -> float:
         timeout = self._scenario.planner.pose_timeout

@@ -8,7 +8,7 @@ from geometry_msgs.msg import Twist, TwistStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 
-from imdp_planner.control.pose import Pose
+from imdp_planner.control.pose import TimedPose
 from imdp_planner.geometry.world import World
 from imdp_planner.msg import RegionCommand
 from imdp_planner.ros.shared.clocks import SimulatedTime
@@ -32,7 +32,7 @@ class _Robot:
         self._tf = TfOutput(node, scenario)
         self._hurried = scenario.simulator.real_time_factor == 0
 
-    def _odometry(self, topic: str) -> Callable[[Pose], None]:
+    def _odometry(self, topic: str) -> Callable[[TimedPose], None]:
         publisher = self._node.create_publisher(Odometry, topic, 10)
         return lambda pose: publisher.publish(
             to_odometry(pose, self._scenario.driver.base_frame_id)
@@ -64,7 +64,7 @@ class DiscreteRobot(_Robot):
             elif self._command is None and not failure:
                 self.plant.move(from_vector(command.displacement)[: self._scenario.dimension])
                 self._heading = math.atan2(command.displacement.y, command.displacement.x)
-        truth = Pose(now, self.plant.position, self._heading, self._scenario.world.frame_id)
+        truth = TimedPose(now, self.plant.position, self._heading, self._scenario.world.frame_id)
         self._publish(truth)
         self._tf.publish(truth)
         if command is not None and self._command is None:
@@ -131,8 +131,8 @@ class WheeledRobot(_Robot):
         robot, velocity = self.plant, self._velocity
         robot.advance(velocity.forward, velocity.sideways, velocity.turn, self._stamp - previous)
         frame = self._scenario.world.frame_id
-        truth = Pose(self._stamp, robot.position, robot.heading, frame)
-        wheels = Pose(self._stamp, robot.wheel_position, robot.wheel_heading, "odom")
+        truth = TimedPose(self._stamp, robot.position, robot.heading, frame)
+        wheels = TimedPose(self._stamp, robot.wheel_position, robot.wheel_heading, "odom")
         self._publish_truth(truth)
         self._tf.publish(truth, wheels)
         self._publish_wheels(wheels)

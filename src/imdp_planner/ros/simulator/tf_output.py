@@ -6,7 +6,7 @@ import numpy as np
 from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
 
-from imdp_planner.control.pose import Pose, same_frame
+from imdp_planner.control.pose import TimedPose, same_frame
 from imdp_planner.errors import InputError
 from imdp_planner.ros.shared.messages import to_transform
 from imdp_planner.ros.shared.tf_input import tf_message_type
@@ -26,16 +26,18 @@ class TfOutput:
                 raise
             node.get_logger().info(f"No tf is published: {error}")
 
-    def publish(self, truth: Pose, wheels: Pose | None = None) -> None:
+    def publish(self, truth: TimedPose, wheels: TimedPose | None = None) -> None:
         """The wheels' link and the correction that makes it true, or else one true link."""
         publisher = self._publisher
         if publisher is not None and publisher.get_subscription_count():
             publisher.publish(publisher.msg_type(transforms=self._links(truth, wheels)))
 
-    def _links(self, truth: Pose, wheels: Pose | None) -> list[TransformStamped]:
+    def _links(self, truth: TimedPose, wheels: TimedPose | None) -> list[TransformStamped]:
         if wheels is None or same_frame(truth.frame, wheels.frame):
             return [to_transform(truth, self._base)]
         rotation = truth.heading - wheels.heading
         origin = truth.point - wheels.point * cmath.rect(1, rotation)
-        correction = Pose(truth.stamp, np.array([origin.real, origin.imag]), rotation, truth.frame)
+        correction = TimedPose(
+            truth.stamp, np.array([origin.real, origin.imag]), rotation, truth.frame
+        )
         return [to_transform(correction, wheels.frame), to_transform(wheels, self._base)]

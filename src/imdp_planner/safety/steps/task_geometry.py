@@ -18,7 +18,7 @@ from imdp_planner.motion.tubes import Tubes
 _SCREENED = np.linspace(0.2, 1.0, 5)[:, None, None]  # fractions of a move
 
 
-class Standing(NamedTuple):
+class MoveStart(NamedTuple):
     """Where a move may start: anywhere in one section, in any of these stages."""
 
     section: Sections
@@ -37,7 +37,7 @@ class Checked(NamedTuple):
     letters: Bools
 
 
-class Course:
+class TaskGeometry:
     """The pixels and the polygons as they are, with no grid in between.
 
     Attributes:
@@ -89,7 +89,7 @@ class Course:
         rows = np.ix_(np.array(stages), np.flatnonzero(letters))
         return tuple(np.unique(self.task.transitions[rows][~self.task.finishing[rows]]).tolist())
 
-    def check(self, start: Standing, tubes: Tubes) -> Checked:
+    def check(self, start: MoveStart, tubes: Tubes) -> Checked:
         """Decide for each tube from the start whether it is safe."""
         safe = np.isfinite((tubes.bounds + tubes.slide_bounds).sum(axis=1))
         letters = np.zeros((len(tubes), len(self.zones.labels)), dtype=np.bool_)
@@ -113,12 +113,12 @@ class Course:
             if not layer.widths(start[None], round=True)[0]:
                 continue
             points = start + _SCREENED * (tubes.ends - start)
-            room = layer.widths(points.reshape(-1, 2), round=True).reshape(len(points), -1)
+            clearance = layer.widths(points.reshape(-1, 2), round=True).reshape(len(points), -1)
             bend = np.linalg.norm(tubes.slides, axis=1) * (1 - _SCREENED[:, 0])
-            hopeful &= (room + bend + LENGTH_TOLERANCE > _SCREENED[:, 0] * widths).all(axis=0)
+            hopeful &= (clearance + bend + LENGTH_TOLERANCE > _SCREENED[:, 0] * widths).all(axis=0)
         return np.flatnonzero(hopeful)
 
-    def _obeys(self, start: Standing, path: list[Sections], ends: Bools) -> Bools:
+    def _obeys(self, start: MoveStart, path: list[Sections], ends: Bools) -> Bools:
         """The rule of ``Task.barriers``, for every path through the sections."""
         zones, task = self.zones, self.task
         legs = [zones.met(*pair) for pair in itertools.pairwise(path)]

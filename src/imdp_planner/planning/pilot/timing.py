@@ -12,7 +12,7 @@ _SETTLING = 0.6  # to come to rest, be localised and get the next command (s)
 
 
 @dataclass(frozen=True)
-class Clock:
+class StepTiming:
     """A step is a turn on the spot, a straight drive and a stop.
 
     Attributes:
@@ -30,7 +30,7 @@ class Clock:
     lesson_length: float
 
     @classmethod
-    def of(cls, scenario: Scenario) -> "Clock":
+    def of(cls, scenario: Scenario) -> "StepTiming":
         driver = scenario.driver
         turns = driver.base == "differential" and scenario.dimension == 2
         length_scale = float(per_axis(scenario.drift.length_scale, scenario.dimension).min())
