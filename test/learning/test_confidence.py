@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from imdp_planner.geometry.grid import Grid
+from imdp_planner.learning.caution import Finding
 from imdp_planner.learning.confidence import BetaRule
 from imdp_planner.learning.learner import Learner
-from imdp_planner.learning.model_check import Finding
 from imdp_planner.learning.samples import Samples
 from imdp_planner.scenario.parameters import DriftParameters
 

@@ -8,7 +8,7 @@ from slip_bench import GRID, LEVEL, ROVER, SHARE, hills, sample, scenario, site,
 
 from imdp_planner.errors import InputError
 from imdp_planner.geometry.relief import Relief
-from imdp_planner.learning.model_check import Caution
+from imdp_planner.learning.caution import Caution
 from imdp_planner.learning.samples import Samples
 from imdp_planner.motion.interface import Finding
 from imdp_planner.motion.slip import posterior

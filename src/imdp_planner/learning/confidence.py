@@ -8,8 +8,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from imdp_planner.arrays import Floats, Ints
+from imdp_planner.learning.caution import Caution
 from imdp_planner.learning.drift_model import DriftModel
-from imdp_planner.learning.model_check import Caution
 from imdp_planner.scenario.parameters import DriftParameters
 
 DEFAULT_CONFIDENCE = 0.99

@@ -10,15 +10,15 @@ import numpy as np
 from imdp_planner.arrays import Floats
 from imdp_planner.errors import InputError
 from imdp_planner.geometry.grid import LENGTH_TOLERANCE, Grid, format_point
+from imdp_planner.learning.caution import MAX_WIDENINGS, Caution, Finding
 from imdp_planner.learning.confidence import BetaRule, DriftBounds
 from imdp_planner.learning.drift_model import DriftModel
 from imdp_planner.learning.kernels import Kernel
-from imdp_planner.learning.model_check import Caution, Finding, InnovationTest, refit
+from imdp_planner.learning.model_check import InnovationTest, refit, widened_kernel
 from imdp_planner.learning.samples import Samples
 from imdp_planner.scenario.parameters import per_axis
 from imdp_planner.threads import single_threaded
 
-MAX_WIDENINGS = 10
 _WIDENING = 1.1  # β's least growth when no other kernel fits the samples better
 _MAX_WIDENING = 4.0  # and its most, for one sample
 _TESTED_OF_A_LOG = 500  # the last
@@ -112,7 +112,7 @@ class Learner:
     def adopt(self, caution: Caution) -> None:
         """Start the model again with these factors; the samples stay."""
         self.caution = caution
-        kernels = [caution.apply(kernel) for kernel in self.kernels]
+        kernels = [widened_kernel(kernel, caution) for kernel in self.kernels]
         inducing_points = self.rule.drift.inducing_points
         weighed = self.rule.drift.margin > 0
         self._model = DriftModel.prior(self._grid, kernels, self.noises, inducing_points, weighed)

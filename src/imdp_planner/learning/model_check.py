@@ -3,13 +3,13 @@
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from enum import Enum, auto
+from dataclasses import replace
 
 import numpy as np
 import torch
 
 from imdp_planner.arrays import Floats
+from imdp_planner.learning.caution import Caution
 from imdp_planner.learning.kernels import Kernel
 from imdp_planner.learning.quiet_import import gpytorch
 from imdp_planner.learning.samples import Samples
@@ -17,28 +17,6 @@ from imdp_planner.learning.samples import Samples
 _REFIT_SAMPLES = 200  # the most recent ones
 _MIN_LENGTH_FACTOR = 0.2
 _MAX_STD_FACTOR = 4.0
-
-
-class Finding(Enum):
-    """What a step says about the model."""
-
-    CONSISTENT = auto()
-    WIDENED = auto()  # the bounds were wrong, and have been widened
-    MISMATCH = auto()  # no widening helps, and the sample is left out
-
-
-@dataclass(frozen=True)
-class Caution:
-    """Factors on the configured model. They only ever move toward wider bounds."""
-
-    length_scale: float = 1.0
-    std: float = 1.0
-    beta: float = 1.0
-    widenings: int = 0
-
-    def apply(self, kernel: Kernel) -> Kernel:
-        lengths = tuple(length * self.length_scale for length in kernel.length_scales)
-        return Kernel(kernel.name, kernel.std * self.std, lengths)
 
 
 class InnovationTest:
@@ -60,6 +38,11 @@ class InnovationTest:
         return bool(evidence.max() > math.log(len(self._evidence) / false_alarm))
 
 
+def widened_kernel(kernel: Kernel, caution: Caution) -> Kernel:
+    lengths = tuple(length * caution.length_scale for length in kernel.length_scales)
+    return Kernel(kernel.name, kernel.std * caution.std, lengths)
+
+
 def refit(
     caution: Caution, kernels: Sequence[Kernel], noises: Sequence[float], samples: Samples
 ) -> Caution:
@@ -69,7 +52,9 @@ def refit(
     def log_likelihood(candidate: Caution) -> float:
         total = 0.0
         for axis, (kernel, noise) in enumerate(zip(kernels, noises, strict=True)):
-            gram = candidate.apply(kernel)(positions, positions) + noise**2 * np.eye(len(drifts))
+            gram = widened_kernel(kernel, candidate)(positions, positions) + noise**2 * np.eye(
+                len(drifts)
+            )
             prior = gpytorch.distributions.MultivariateNormal(
                 torch.zeros(len(drifts), dtype=torch.float64), torch.tensor(gram)
             )

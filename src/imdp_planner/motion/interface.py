@@ -4,7 +4,7 @@ from typing import Protocol
 
 from imdp_planner.arrays import Floats, Ints
 from imdp_planner.geometry.world import World
-from imdp_planner.learning.model_check import Caution, Finding
+from imdp_planner.learning.caution import Caution, Finding
 from imdp_planner.learning.samples import Samples
 from imdp_planner.motion.tubes import Tubes
 

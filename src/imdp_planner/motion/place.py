@@ -9,9 +9,9 @@ import numpy as np
 from imdp_planner.arrays import Floats, Ints
 from imdp_planner.geometry.grid import Grid, format_point
 from imdp_planner.geometry.world import World
+from imdp_planner.learning.caution import Caution, Finding
 from imdp_planner.learning.confidence import BetaRule, DriftBounds
 from imdp_planner.learning.learner import Learner
-from imdp_planner.learning.model_check import Caution, Finding
 from imdp_planner.learning.samples import Samples
 from imdp_planner.motion.noise import make_noise, noise_spread
 from imdp_planner.motion.tubes import Tubes

@@ -23,7 +23,7 @@ from imdp_planner.formats.record_entries import (
 from imdp_planner.formats.record_samples import known_or_none, samples_entry
 from imdp_planner.formats.record_world import differences, read_map, record_world
 from imdp_planner.geometry.world import LayerName, World
-from imdp_planner.learning.model_check import Caution
+from imdp_planner.learning.caution import Caution
 from imdp_planner.learning.samples import Samples
 from imdp_planner.motion.dynamics import Dynamics
 from imdp_planner.motion.interface import MotionLearner

@@ -8,8 +8,8 @@ import numpy as np
 
 from imdp_planner.errors import InputError
 from imdp_planner.geometry.grid import LENGTH_TOLERANCE, format_point
+from imdp_planner.learning.caution import Caution
 from imdp_planner.learning.confidence import DEFAULT_CONFIDENCE
-from imdp_planner.learning.model_check import Caution
 from imdp_planner.learning.samples import Samples
 from imdp_planner.motion.interface import Finding
 from imdp_planner.motion.slip import wording

@@ -9,8 +9,7 @@ import numpy as np
 from imdp_planner.arrays import Floats
 from imdp_planner.geometry.grid import format_point
 from imdp_planner.geometry.world import World
-from imdp_planner.learning.learner import MAX_WIDENINGS
-from imdp_planner.learning.model_check import Finding
+from imdp_planner.learning.caution import MAX_WIDENINGS, Finding
 from imdp_planner.learning.samples import Samples
 from imdp_planner.motion.dynamics import Dynamics
 from imdp_planner.motion.interface import MotionLearner
