@@ -25,3 +25,6 @@ TubePoint[] tube
 # Whether this is no move, but a turn on the spot to face `heading` (rad, in the world's frame).
 bool turn_only
 float64 heading
+
+# Whether each box of the tube stands for the disc inside it. Its corners may then lie in a hazard.
+bool round

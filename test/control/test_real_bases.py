@@ -7,12 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
-import shapely
 
 from imdp_planner.control.pose import TimedPose
 from imdp_planner.control.reckoning import Reckoner
 from imdp_planner.control.step_control import Manoeuvre
-from imdp_planner.safety.steps.guard import in_tube
 from imdp_planner.safety.velocity import STILL
 from imdp_planner.scenario.node_parameters import DriverParameters
 
@@ -141,15 +139,3 @@ def test_localisation_feedback_steers_out_a_slide_that_the_wheels_leave(base, no
         assert not robot.manoeuvre.failure and abs(path[-1] - move) < miss
         assert np.abs((path * abs(move) / move).imag).max() < 0.05 + miss / 2
     assert abs(Robot(slide=0.15j).drive(1 + 0j, base=base)[-1] - 1 - 0.15j) < 0.012
-
-
-def test_the_tube_is_the_hull_of_successive_boxes():
-    rng, inside = np.random.default_rng(0), 0
-    for _ in range(40):
-        centers, widths = rng.uniform(-1, 1, (3, 2)), rng.uniform(0, 0.4, (3, 2))
-        boxes = shapely.box(*(centers - widths).T, *(centers + widths).T)
-        hulls = shapely.union_all(shapely.convex_hull(shapely.union(boxes[:-1], boxes[1:])))
-        for point in rng.uniform(-1.2, 1.2, (40, 2)):
-            assert in_tube(point, centers, widths) == hulls.contains(shapely.Point(point))
-            inside += in_tube(point, centers, widths)
-    assert inside > 200

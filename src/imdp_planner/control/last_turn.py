@@ -59,4 +59,4 @@ def turn_command(planner: "Planner", fix: PositionFix, turn: float, step: int) -
         return None
     slide = planner.predict(here, still, heading=fix.heading, turn=turn)
     tube = np.array([[here, still], [here, slide.bound], [slide.end, slide.bound]])
-    return Command(step, planner.world.grid.cell_of(here), here, still, tube)
+    return Command(step, planner.world.grid.cell_of(here), here, still, tube, round=True)

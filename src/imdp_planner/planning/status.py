@@ -1,12 +1,11 @@
 """What the planner tells its caller."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from enum import Enum
 
-import numpy as np
-
 from imdp_planner.arrays import Floats
+from imdp_planner.safety.steps.command import Command as Command
 
 
 class _Text(str, Enum):
@@ -35,26 +34,6 @@ class Outcome(_Text):
     BUDGET_EXHAUSTED = "budget_exhausted"
     MODEL_MISMATCH = "model_mismatch"
     CANCELLED = "cancelled"
-
-
-@dataclass(frozen=True, eq=False)
-class Command:
-    """One move.
-
-    Attributes:
-        step: Counts the planner's commands from 1, across tasks and resumed runs.
-        target_region: The number of the cell of the world's grid that holds the target.
-        target: The point aimed at (m): where the move is expected to end.
-        displacement: What the robot should drive (m), u[k]; it compensates the learned drift.
-        tube: Three boxes, each a centre and its half-widths (m): at the start, after the turn,
-            and at the end. The path lies in the hulls of the first two and of the last two.
-    """
-
-    step: int
-    target_region: int
-    target: Floats
-    displacement: Floats
-    tube: Floats = field(default_factory=lambda: np.zeros((0, 2, 2)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -244,7 +244,7 @@ class Stepper:
         self._commands += 1
         tube = choice.tube
         aim = tube.ends[0].copy(), tube.displacements[0].copy(), tube.boxes(pose.position)
-        return Command(self._commands, choice.cell, *aim), Underway(pose, tube)
+        return Command(self._commands, choice.cell, *aim, tube.round), Underway(pose, tube)
 
     def _start_from(self, samples: Samples | None) -> None:
         """Load the record's samples and progress, or else the given samples."""

@@ -16,7 +16,7 @@ from imdp_planner.ros.shared.messages import from_pose, from_tube, topic_name
 from imdp_planner.ros.shared.parameters import on_change, read_scenario
 from imdp_planner.ros.shared.pose_input import PoseInput, best_effort
 from imdp_planner.ros.shared.runner import run
-from imdp_planner.safety.steps.guard import in_tube
+from imdp_planner.safety.steps.guard import has_left_tube
 from imdp_planner.safety.velocity import STILL
 from imdp_planner.scenario.parameters import Scenario
 
@@ -133,13 +133,7 @@ class StepDriverNode(Node):
 
     def _escape(self, command: RegionCommand, pose: TimedPose) -> str:
         """How the robot has left the command's tube, if it has."""
-        if not command.tube:
-            return ""
-        centers, half_widths = from_tube(command)
-        scenario, plane = self._scenario, slice(min(2, self._scenario.dimension))
-        # The tube starts at a point, but the pose is no more exact there than at the end.
-        widths = half_widths.clip(min=scenario.drift.margin) + scenario.driver.tube_slack
-        if in_tube(pose.position[plane], centers[:, plane], widths[:, plane]):
+        if not (command.tube and has_left_tube(self._scenario, pose.position, from_tube(command))):
             return ""
         return f"The robot left the step's tube at ({pose.point.real:.2f}, {pose.point.imag:.2f})."
 

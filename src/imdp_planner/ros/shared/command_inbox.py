@@ -132,7 +132,7 @@ class CommandInbox:
         stamp = seconds(command.header.stamp)
         if not np.isfinite([*from_vector(command.displacement), command.heading]).all():
             return "The heading or the displacement holds NaN or infinity."
-        centers, half_widths = from_tube(command)
+        centers, half_widths, _ = from_tube(command)
         if not (np.isfinite([centers, half_widths]).all() and (half_widths >= 0).all()):
             return "The tube holds NaN, infinity or a negative width."
         if self.is_stale(command):

@@ -22,6 +22,7 @@ from std_msgs.msg import Header
 from imdp_planner.arrays import Floats
 from imdp_planner.control.pose import TimedPose, same_frame
 from imdp_planner.errors import InputError
+from imdp_planner.geometry.sections import Sections
 from imdp_planner.msg import PlannerStatus, RegionCommand, TubePoint
 from imdp_planner.planning.status import Command, Status, format_bounds, format_overall
 from imdp_planner.scenario.maps import OccupancyMap
@@ -123,14 +124,14 @@ def to_command(command: Command, header: Header, planner_id: int) -> RegionComma
         displacement=_to_vector(command.displacement),
         planner_id=planner_id,
         tube=[TubePoint(center=to_point(at), half_width=_to_vector(w)) for at, w in command.tube],
+        round=command.round,
     )
 
 
-def from_tube(command: RegionCommand) -> tuple[Floats, Floats]:
-    """The centres and the half-widths of the command's tube, as rows (m)."""
+def from_tube(command: RegionCommand) -> Sections:
     boxes = [(from_vector(box.center), from_vector(box.half_width)) for box in command.tube]
     rows = np.reshape(boxes, (-1, 2, 3))
-    return rows[:, 0], rows[:, 1]
+    return Sections(rows[:, 0], rows[:, 1], command.round)
 
 
 def to_status(status: Status) -> PlannerStatus:
