@@ -1,0 +1,15 @@
+/**:
+  ros__parameters:
+    world:
+      lower: [0.0, 0.0]
+      upper: [6.0, 4.0]
+      boundary: unsafe
+    regions:
+      Goal: [4.5, 2.5, 5.5, 3.5]
+      Haz: [2.5, 0.0, 3.5, 1.5]
+    task: {formula: '!Haz U Goal', commit: safe}
+    noise: {std: 0.03, bound: 0.06}
+    drift: {bound: 0.2}
+    simulator:
+      start: [1.0, 1.0]
+      drift_limit: 0.2
