@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from imdp_planner.learning.samples import Samples
     from imdp_planner.planning.planner import Planner
     from imdp_planner.planning.status import Command, Outcome, Phase, Prediction, Status
+    from imdp_planner.safety.velocity import Velocity
     from imdp_planner.scenario.loader import load_scenario
     from imdp_planner.scenario.maps import OccupancyMap, load_map
     from imdp_planner.scenario.parameters import Scenario
@@ -32,6 +33,7 @@ __all__ = [
     "Samples",
     "Scenario",
     "Status",
+    "Velocity",
     "load_map",
     "load_scenario",
 ]
@@ -48,6 +50,7 @@ _HOMES = {
     "Samples": "learning.samples",
     "Scenario": "scenario.parameters",
     "Status": "planning.status",
+    "Velocity": "safety.velocity",
     "load_map": "scenario.maps",
     "load_scenario": "scenario.loader",
 }

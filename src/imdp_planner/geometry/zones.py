@@ -79,6 +79,22 @@ def make_zones(regions: Mapping[str, Region], grid: Grid, walls: bool, round: bo
     return _Boxes(regions, space, grid, walls)
 
 
+def cut_zones(
+    regions: Mapping[str, Region], space: Floats | None = None
+) -> dict[Labels, shapely.MultiPolygon]:
+    """The part of a box that lies in just each set of the regions; by default of the plane."""
+    corners = (-_FAR, -_FAR, _FAR, _FAR) if space is None else space.ravel()
+    zones = {Labels(): _solid(shapely.box(*corners))}
+    for name, region in regions.items():
+        parts: dict[Labels, shapely.Geometry] = {}
+        shape = region.shape
+        for labels, zone in zones.items():
+            parts |= {labels: zone - shape, labels | {name}: zone & shape}
+        zones = {labels: _solid(zone) for labels, zone in parts.items()}
+        zones = {labels: zone for labels, zone in zones.items() if not zone.is_empty}
+    return zones
+
+
 class _Boxes(Zones):
     """For box regions and box sections, in any dimension."""
 
@@ -145,14 +161,7 @@ class _Polygons(Zones):
     def __init__(
         self, regions: Mapping[str, Region], space: Floats, grid: Grid, walls: bool
     ) -> None:
-        zones = {Labels(): _solid(shapely.box(*space.ravel()))}
-        for name, region in regions.items():
-            parts: dict[Labels, shapely.Geometry] = {}
-            shape = region.shape
-            for labels, zone in zones.items():
-                parts |= {labels: zone - shape, labels | {name}: zone & shape}
-            zones = {labels: _solid(zone) for labels, zone in parts.items()}
-            zones = {labels: zone for labels, zone in zones.items() if not zone.is_empty}
+        zones = cut_zones(regions, space)
         pieces = [(labels, part) for labels, zone in zones.items() for part in zone.geoms]
         super().__init__([labels for labels, _ in pieces], grid, walls)
         self._pieces = np.array([part for _, part in pieces])

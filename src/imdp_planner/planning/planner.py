@@ -1,11 +1,15 @@
 """The planner that the nodes, the command line and the tests all drive."""
 
+import math
+import numbers
 import os
 import time
 from collections.abc import Callable
+from concurrent.futures import Executor
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from imdp_planner.arrays import Floats
@@ -17,21 +21,28 @@ from imdp_planner.planning.goals import GOAL, goal_task
 from imdp_planner.planning.journal import Journal
 from imdp_planner.planning.status import Command, Prediction, Status
 from imdp_planner.planning.view import View
+from imdp_planner.safety.rolling.monitor import Fix
+from imdp_planner.safety.rolling.rules import counts_steps
+from imdp_planner.safety.velocity import Velocity
 from imdp_planner.scenario.loader import apply_overrides, flatten
 from imdp_planner.scenario.maps import OccupancyMap
 from imdp_planner.scenario.parameters import ADJUSTABLE, Scenario
+from imdp_planner.scenario.rules import slip_obstacle
 from imdp_planner.solver.model import IntervalMDP
 
 if TYPE_CHECKING:
+    from imdp_planner.planning.rolling.roller import Roller
     from imdp_planner.planning.stepper import Stepper
 
+_CLOCK_NOISE = 1e-3  # s
 _CHANGING = ("map", "keepout", "obstacles")
 
 
 class Planner:
     """Drives a task by moves that cannot violate it, learns how they miss, and certifies it.
 
-    Call ``step`` with each measured position, from one thread at a time.
+    Call ``drive`` with each pose to roll, or ``step`` at each rest to move in steps. The first such
+    call decides which, whatever ``driver.mode`` says.
 
     Args:
         scenario: From ``load_scenario``.
@@ -39,7 +50,8 @@ class Planner:
         dynamics: The known f in x' = f(x) + u + g(x) + ν. Replaces ``dynamics.matrix``.
         samples: Samples to start from. Replaces ``drift.samples``.
         record: A file to write each step to. If it exists, the run is resumed from it.
-        clock: The time (s) by which it waits for a closed way to open.
+        clock: The time (s) by which it waits for a closed way to open, between steps.
+        executor: Searches for routes in the background, so that ``drive`` never waits for one.
 
     Raises:
         InputError: If an argument cannot be used.
@@ -54,6 +66,7 @@ class Planner:
         samples: Samples | None = None,
         record: str | os.PathLike[str] | None = None,
         clock: Callable[[], float] = time.monotonic,
+        executor: Executor | None = None,
     ) -> None:
         if not isinstance(scenario, Scenario):
             raise InputError(f"Planner needs the result of load_scenario, not {scenario!r}.")
@@ -62,12 +75,17 @@ class Planner:
         self._dynamics = make_dynamics(scenario, dynamics)
         self._samples, self._clock = samples, clock
         self._journal = None if record is None else Journal(Path(record), scenario, self._world)
+        self._executor, self._has_moved = executor, False
+        self._side_stepper: Stepper | None = None
         try:
-            self._stepper = self._make_stepper()
+            rolls = scenario.rolls and not counts_steps(
+                scenario.task.formula, scenario.region_names
+            )
+            self._mode = self._make_roller() if rolls else self._make_stepper(self._journal)
         except BaseException:
             self._close_journal()
             raise
-        self._scenario, self._world = self._stepper.scenario, self._stepper.world  # as resumed
+        self._scenario, self._world = self._mode.scenario, self._mode.world  # as resumed
 
     @property
     def scenario(self) -> Scenario:
@@ -80,7 +98,48 @@ class Planner:
 
     @property
     def status(self) -> Status:
-        return self._stepper.status
+        return self._mode.status
+
+    def drive(
+        self, time: float, position: ArrayLike, heading: float, *, stamp: float | None = None
+    ) -> Velocity | None:
+        """Take the latest pose, and give the velocity to drive at. Call it about ten times a second.
+
+        Args:
+            time: Now (s), on any clock that never goes back. The planner reads no other.
+            position: Where the robot was measured to be (m).
+            heading: Where it faced (rad).
+            stamp: When that was true (s), on the same clock; by default now. While the localiser
+                is silent, pass the same pose with the same stamp again.
+
+        Returns:
+            The velocity, or None once ``status.outcome`` is set and the robot is at rest.
+
+        Raises:
+            InputError: If an argument is not finite, the stamp lies ahead, the task counts steps,
+                or the first pose violates it. Nothing has changed then, so stop the robot.
+            RecordError: If the run cannot be recorded. Stop the robot, and call again later.
+        """
+        now = _as_number(time, "The time")
+        pose = np.append(as_point(position, 2, "The position"), _as_number(heading, "The heading"))
+        stamp = now if stamp is None else _as_number(stamp, "The stamp")
+        if stamp > now + _CLOCK_NOISE:
+            raise InputError(
+                f"The stamp {stamp:g} s lies ahead of the time {now:g} s. Give both on one clock."
+            )
+        velocity = self.roller.drive(now, Fix(pose, min(stamp, now)))
+        self._has_moved = True
+        return velocity
+
+    @property
+    def roller(self) -> "Roller":
+        """What is behind ``drive``, for the nodes and the simulator. It is not public."""
+        from imdp_planner.planning.rolling.roller import Roller
+
+        if not isinstance(self._mode, Roller):
+            self._refuse_change("drive", "step")
+            self._mode = self._make_roller()
+        return self._mode
 
     def step(
         self, position: ArrayLike, *, learn: bool = True, heading: float | None = None
@@ -104,7 +163,13 @@ class Planner:
             RecordError: If the step cannot be recorded. The robot must stay; call again later.
         """
         here = as_point(position, self._world.grid.dimension, "The position")
-        return self._stepper.step(here, learn, as_angle(heading, "The heading"))
+        heading = as_angle(heading, "The heading")
+        if self._rolls:
+            self._refuse_change("step", "drive")
+            self._mode = self._make_stepper(self._journal)
+        command = self._stepper.step(here, learn, heading)
+        self._has_moved = True
+        return command
 
     def predict(
         self,
@@ -143,7 +208,7 @@ class Planner:
 
     def cancel(self) -> None:
         """End the task as ``cancelled``. What has been learned is kept for the next."""
-        self._stepper.cancel()
+        self._mode.cancel()
 
     def set_task(self, formula: str, probability: float | None = None) -> None:
         """Begin a new task at the next position, with everything learned so far."""
@@ -180,7 +245,7 @@ class Planner:
         world = changed_world(self._world, self.scenario, cast(dict[LayerName, Any], maps))
         if world is self._world:
             return True
-        may_go_on = self._stepper.change_world(world)
+        may_go_on = self._mode.change_world(world)
         self._world = world
         return may_go_on
 
@@ -188,12 +253,12 @@ class Planner:
         """Take the scenario's probability, limits and risk for the current task."""
         given = flatten(scenario)
         scenario = apply_overrides(self._scenario, {key: given.get(key) for key in ADJUSTABLE})
-        self._stepper.reconfigure(scenario)
+        self._mode.reconfigure(scenario)
         self._scenario = scenario
 
     def lessons(self) -> tuple[str, ...]:
         """What has been learned of the robot and the ground, in plain words."""
-        return self._stepper.lessons()
+        return self._mode.lessons()
 
     def view(self) -> View:
         """What is known of each cell of ``world.grid``."""
@@ -209,7 +274,7 @@ class Planner:
 
     def close(self) -> None:
         """Let go of the run record, if there is one."""
-        self._stepper.close()
+        self._mode.close()
         self._close_journal()
 
     def _close_journal(self) -> None:
@@ -217,11 +282,41 @@ class Planner:
             self._journal.close()
             self._journal = None
 
-    def _make_stepper(self) -> "Stepper":
+    @property
+    def _rolls(self) -> bool:
+        return hasattr(self._mode, "gate")
+
+    @property
+    def _stepper(self) -> "Stepper":
+        """A planner that rolls answers questions about steps from one that never moves."""
+        if not self._rolls:
+            return cast("Stepper", self._mode)
+        side = self._side_stepper
+        if side is None or (side.scenario, side.world) != (self._scenario, self._world):
+            side = self._side_stepper = self._make_stepper(None)
+        return side
+
+    def _refuse_change(self, called: str, used: str) -> None:
+        if self._has_moved:
+            raise InputError(
+                f"This planner's run has been made with {used}, so it cannot go on with {called}. "
+                "Make a new Planner for that, with a record of its own."
+            )
+
+    def _make_roller(self) -> "Roller":
+        from imdp_planner.planning.rolling.roller import Roller
+
+        if obstacle := slip_obstacle(self._scenario):
+            raise InputError(f"Rolling {obstacle}")
+        if self._dynamics is not np.copy:
+            raise InputError("Rolling is for a robot that stays where it is. Leave dynamics out.")
+        return Roller(self._scenario, self._world, self._executor)
+
+    def _make_stepper(self, journal: Journal | None) -> "Stepper":
         from imdp_planner.planning.stepper import Stepper  # imports torch, for seconds
 
         return Stepper(
-            self._scenario, self._world, self._dynamics, self._samples, self._journal, self._clock
+            self._scenario, self._world, self._dynamics, self._samples, journal, self._clock
         )
 
     def _begin(self, changes: dict[str, Any]) -> None:
@@ -229,5 +324,11 @@ class Planner:
         scenario, world = apply_overrides(self._scenario, changes), self._world
         if f"polygons.{GOAL}" in changes:
             world = with_regions(world, scenario)
-        self._stepper.begin_task(scenario, world)
+        self._mode.begin_task(scenario, world)
         self._scenario, self._world = scenario, world
+
+
+def _as_number(value: Any, what: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise InputError(f"{what} must be a finite number, not {value!r}.")
+    return float(value)

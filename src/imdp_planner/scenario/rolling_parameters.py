@@ -29,6 +29,11 @@ class RollingParameters(Section):
     turned, and by each of those on a slope of 1."""
 
     delay: float = Field(0.1, ge=0, le=5, description="The usual time until a command acts (s).")
+    ramp: tuple[float, ...] | None = Field(
+        None,
+        description="How quickly the base is seen to change its speed (m/s²) and its rate of turn "
+        "(rad/s²). Unset: at the driver's limits.",
+    )
     speed_gain: float = Field(1.0, ge=0.05, le=20, description="True speed over commanded speed.")
     turn_gain: float = Field(1.0, ge=0.05, le=20, description="The same for the rate of turn.")
     veer: float = Field(0.0, description="The turn to the left for each metre driven (rad).")

@@ -133,6 +133,8 @@ def _check_rolling(scenario: Scenario) -> None:
                 f"is {list(bound)}, but needs five numbers of at least 0: a constant, then what a "
                 "metre adds, what a radian adds, and what each of those adds on a slope of 1.",
             )
+    if (ramp := scenario.rolling.ramp) is not None and (len(ramp) != 2 or min(ramp) <= 0):
+        raise ParameterError("rolling.ramp", f"is {list(ramp)}, but needs two numbers above 0.")
     if scenario.rolls and (obstacle := slip_obstacle(scenario)):
         raise ParameterError("driver.mode", f"rolling {obstacle} Or set driver.mode to steps.")
 

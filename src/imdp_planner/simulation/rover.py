@@ -43,10 +43,10 @@ class Rover:
         wheel_heading: Its heading in that frame: the gyro's, or with no gyro the wheels'.
         seconds: The simulated time since it was set down (s).
         overturned: Whether it has tipped over.
-        referee: The judge of its true path.
+        referee: The judge of its origin's true path. Unless ``judged``, it is shown nothing.
     """
 
-    def __init__(self, scenario: Scenario, world: World, seed: int) -> None:
+    def __init__(self, scenario: Scenario, world: World, seed: int, judged: bool = True) -> None:
         if scenario.dimension != 2 or scenario.dynamics.matrix is not None:
             raise InputError("simulator.plant: physics needs 2 axes and no dynamics.matrix.")
         if scenario.driver.base != "differential":
@@ -61,7 +61,9 @@ class Rover:
         self._walls = grid if world.walls else None
         self._chassis = Chassis(relief, self.position, self.heading, settings.friction, self._walls)
         self._limits, self._has_gyro = scenario.driver, settings.gyro
-        self.referee.start(self.position)
+        self._is_judged = judged
+        if judged:
+            self.referee.start(self.position)
         self.wheel_position, self.wheel_heading = np.zeros(2), 0.0
         self.seconds, self.overturned = 0.0, False
         self._judged = self.position  # the end of the path that the referee has seen
@@ -188,10 +190,12 @@ class Rover:
         self._travelled += ahead
 
     def _judge(self) -> None:
-        self.referee.sweep(self._judged, self.position)
+        if self._is_judged:
+            self.referee.sweep(self._judged, self.position)
         self._judged = self.position
 
     def _arrive(self) -> None:
         self._judge()
-        self.referee.arrive(self.position)
+        if self._is_judged:
+            self.referee.arrive(self.position)
         self._driving = False

@@ -1,0 +1,66 @@
+"""The narrowest bounds on slip that hold every miss of a log, by linear programs."""
+
+import numpy as np
+from scipy.optimize import linprog
+
+from imdp_planner.arrays import Floats
+from imdp_planner.fitting.rolling.windows import Response, Windows
+from imdp_planner.motion.rolling.model import HEADING, RollingModel
+from imdp_planner.motion.rolling.terrain import Terrain
+
+_LEAST = np.array([0.003, 0.01, 0.005, 0.02, 0.02])  # of each term; no robot is better than that
+_EXERCISED = np.array([0.0, 2.0, 3.0, 0.3, 0.3])  # of each term in all, for a log to speak of it
+
+
+def exercised_terms(
+    windows: Windows, response: Response, model: RollingModel, terrain: Terrain
+) -> Floats:
+    """Whether the log has driven enough, turned enough, and done each enough on slopes."""
+    seconds = np.diff(windows.spans, axis=1).sum()
+    covered = np.ptp(windows.spans) if len(windows) else 0.0
+    terms = _terms(windows, response, model, terrain)
+    return terms.sum(axis=0) * covered / seconds >= _EXERCISED
+
+
+def fit_bounds(
+    windows: Windows, response: Response, model: RollingModel, terrain: Terrain
+) -> Floats:
+    """The bounds whose mean over the windows is least, of those that hold each window's miss.
+
+    A term that the log does not exercise keeps the model's value. The heading comes first, since
+    its bound widens those of the position.
+    """
+    missed = np.abs(response.misses(windows, model, terrain)[0])
+    free = exercised_terms(windows, response, model, terrain)
+    least = np.where(free, _LEAST, model.bounds)
+    bounds, terms = np.zeros_like(model.bounds), _terms(windows, response, model, terrain)
+    bounds[HEADING] = _cover(terms, missed[:, HEADING], least[HEADING], free)
+
+    def box(trial: Floats) -> Floats:
+        return response.misses(windows, model._replace(bounds=trial), terrain)[1][:, :2].T.ravel()
+
+    base, units = box(bounds), np.eye(bounds.size)[: 2 * bounds.shape[1]]
+    effects = np.column_stack([box(bounds + unit.reshape(bounds.shape)) - base for unit in units])
+    needed = missed[:, :2].T.ravel() - base
+    bounds[:2] = _cover(effects, needed, least[:2].ravel(), np.tile(free, 2)).reshape(2, -1)
+    return bounds
+
+
+def _terms(windows: Windows, response: Response, model: RollingModel, terrain: Terrain) -> Floats:
+    """What each window has of each term. The bound on the heading is just their weighted sum."""
+    units = np.eye(model.bounds.size)[-model.bounds.shape[1] :]
+    trials = (model._replace(bounds=unit.reshape(model.bounds.shape)) for unit in units)
+    return np.column_stack([response.misses(windows, t, terrain)[1][:, HEADING] for t in trials])
+
+
+def _cover(effects: Floats, needed: Floats, least: Floats, free: Floats) -> Floats:
+    """The weights, none below the least, with the smallest mean effect that meets every need."""
+    weights, binding = least, np.zeros(len(needed), dtype=np.bool_)
+    limits = [(low, None if is_free else low) for low, is_free in zip(least, free, strict=True)]
+    # Few needs bind, so the worst are added until none is left unmet.
+    while (short := (needed - effects @ weights) * ~binding).max() > 1e-9:
+        binding[np.argsort(short)[-200:]] = True
+        weights = linprog(
+            effects.mean(axis=0), -effects[binding], -needed[binding], bounds=limits
+        ).x
+    return weights

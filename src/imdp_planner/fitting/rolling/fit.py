@@ -1,0 +1,280 @@
+"""Finds the latency, the gains and the bounds on slip that a continuous drive supports."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from imdp_planner.arrays import Floats
+from imdp_planner.errors import InputError
+from imdp_planner.fitting.rolling.bounds import exercised_terms, fit_bounds
+from imdp_planner.fitting.rolling.timing import LONGEST_DELAY, Timing, fit_timing
+from imdp_planner.fitting.rolling.windows import Response, Windows
+from imdp_planner.geometry.world import World
+from imdp_planner.motion.rolling.drive_log import DriveLog
+from imdp_planner.motion.rolling.model import SPARE, RollingModel, rolling_model
+from imdp_planner.motion.rolling.terrain import LEVEL, Terrain, make_terrain
+from imdp_planner.scenario.parameters import Scenario
+from imdp_planner.scenario.rolling_parameters import BOUNDS, EXPECTED
+
+_LEAST_SECONDS = 10.0  # of driving
+_PERIOD = 0.1  # s between the planner's commands
+_JITTER = 0.05  # s that a latency which was not stated gets on top
+_KNOWN_FOR = 3.0  # s for which a speed or a slope must have been driven to count as known
+_MOST_WINDOWS = 3000  # for the expected values
+_PRIOR = np.array(
+    [1.0, 1.0, 0.1, 0.2, 0.3, 0.5]
+)  # how far each expected value may plausibly be off
+_HELD = 0.1  # of the commanded way
+
+
+@dataclass(frozen=True)
+class RollingFit:
+    """What a drive supports.
+
+    Attributes:
+        parameters: The values to set, by dotted key.
+        seconds: How long the robot moved, in the stretches that were used.
+        horizon: The longest stretch that the bounds were fitted to (s).
+        median_miss: Of the position, after a second (m).
+        worst_miss: Likewise.
+        coverage: The share of the second half's stretches that bounds from the first half hold.
+        left_out: Rows of a start and an end (s), between which the localiser was not believed.
+        warnings: What else the user should know.
+    """
+
+    parameters: dict[str, Any]
+    seconds: float
+    horizon: float
+    median_miss: float
+    worst_miss: float
+    coverage: float | None
+    left_out: list[list[float]]
+    warnings: list[str]
+
+
+def fit_drive(log: DriveLog, scenario: Scenario, site: World | None) -> RollingFit:
+    """Fit the section ``rolling`` of a scenario. ``site`` is where the log was driven, if known.
+
+    Raises:
+        InputError: If the log is too short, or the robot does not follow its velocities at all.
+    """
+    driver, warnings = scenario.driver, list[str]()
+    terrain = LEVEL if site is None else make_terrain(site.relief, site.grid)
+    off_site = _off_site(log, site)
+    short = Windows.lasting(log, [0.4], 0.1)
+    _require_enough(len(short) * 0.1 if len(short) < 20 else math.inf, log)
+    timing = fit_timing(short, (driver.max_acceleration, driver.max_turn_acceleration))
+    response = Response(log, timing.delay, timing.rates)
+
+    seconds = Windows.lasting(log, [1.0], 0.1).outside(off_site)
+    seconds = seconds[_moving(seconds, response)]
+    _require_enough(_covered(seconds.spans), log)
+    model = _fit_expected(seconds, response, rolling_model(scenario), terrain)
+    lost, held = _doubtful(log, seconds, response, model, terrain, scenario)
+    unusable = np.vstack([off_site, lost, held])
+    seconds = seconds.outside(unusable)
+    _require_enough(_covered(seconds.spans), log)
+    model = _fit_expected(seconds, response, model, terrain)
+
+    ramp = min(timing.ramp[0], driver.max_acceleration)
+    latency = _latency(log, timing, scenario)
+    braking = latency + 2 * _PERIOD + driver.max_speed / ramp
+    horizon = min(max(braking + scenario.planner.pose_timeout / 2, 1.5), 6.0)
+    windows = Windows.lasting(log, np.geomspace(0.1, horizon, 6).tolist(), 0.1).outside(unusable)
+    windows = windows[_moving(windows, response)]
+    model = model._replace(known_speed=math.inf)
+    free = exercised_terms(windows, response, model, terrain)
+    bounds = fit_bounds(windows, response, model, terrain) * np.where(free, SPARE, 1.0)
+
+    parameters: dict[str, Any] = {"driver.latency": latency, "rolling.delay": timing.delay}
+    parameters["rolling.ramp"] = [round(each, 3) for each in timing.ramp]
+    for name, found in zip(("max_acceleration", "max_turn_acceleration"), timing.ramp, strict=True):
+        if found < getattr(driver, name):
+            parameters[f"driver.{name}"] = round(found, 3)
+            warnings.append(
+                f"driver.{name} is lowered to {found:.3g}, which is all that the base did."
+            )
+    parameters |= {
+        f"rolling.{n}": round(v, 4) + 0
+        for n, v in zip(EXPECTED, model.expected.tolist(), strict=True)
+    }
+    parameters |= {
+        f"rolling.{name}": (np.ceil(row * 1e4 - 1e-6) / 1e4).tolist()
+        for name, row in zip(BOUNDS, bounds, strict=True)
+    }
+    parameters |= _known(seconds, response, terrain)
+    warnings += _notes(log, timing, scenario, parameters, free, off_site, held)
+    misses = np.hypot(*response.misses(seconds, model, terrain)[0][:, :2].T)
+    return RollingFit(
+        parameters,
+        _covered(seconds.spans),
+        horizon,
+        float(np.median(misses)),
+        float(misses.max()),
+        _held_out(windows, response, model, terrain),
+        lost.round(1).tolist(),
+        warnings,
+    )
+
+
+def in_words(spans: Any) -> str:
+    """Spans of time, as a message lists them."""
+    texts = [f"{start:.0f} to {math.ceil(end)} s" for start, end in spans]
+    return ", ".join(texts[:12]) + (f" and {len(texts) - 12} more times" if len(texts) > 12 else "")
+
+
+def _moving(windows: Windows, response: Response) -> np.ndarray:
+    return response.lengths(windows) + response.angles(windows) / 2 > 1e-3
+
+
+def _require_enough(seconds: float, log: DriveLog) -> None:
+    if seconds < _LEAST_SECONDS:
+        raise InputError(
+            f"The log ({log.source}) has {seconds:.0f} s of driving with both poses and velocities, "
+            f"and a fit needs {_LEAST_SECONDS:g} s. Record ten minutes, with turns, starts and stops."
+        )
+
+
+def _merged(spans: Floats, gap: float = 0.0) -> Floats:
+    """Spans that overlap, or come within the gap (s), as one."""
+    spans = spans[np.argsort(spans[:, 0])]
+    ends = np.maximum.accumulate(spans[:, 1])
+    apart = spans[1:, 0] > ends[:-1] + gap
+    firsts, lasts = np.append(True, apart)[: len(spans)], np.append(apart, True)[: len(spans)]
+    return np.column_stack([spans[firsts, 0], ends[lasts]])
+
+
+def _covered(spans: Floats) -> float:
+    return float(np.diff(_merged(spans), axis=1).sum())
+
+
+def _off_site(log: DriveLog, site: World | None) -> Floats:
+    """When the robot was where the height map says nothing of the slope."""
+    if site is None or site.relief is None:
+        return np.zeros((0, 2))
+    points = log.poses[:, :2]
+    outside = ((points < site.grid.lower) | (points > site.grid.upper)).any(axis=1)
+    stamps = log.stamps[outside | np.isinf(site.relief.steepest(points, points))]
+    return _merged(stamps[:, None] + (-0.01, 0.01), 1.0)
+
+
+def _fit_expected(
+    windows: Windows, response: Response, model: RollingModel, terrain: Terrain
+) -> RollingModel:
+    """Least squares that outliers hardly move. What the log does not show stays as it was."""
+    windows = windows[:: math.ceil(len(windows) / _MOST_WINDOWS)]
+    prior, scales = model.expected, np.full(3, 0.2)
+
+    def residuals(expected: Floats) -> Floats:
+        missed = response.misses(windows, model.expecting(expected), terrain)[0]
+        return np.append((missed / scales).ravel(), (expected - prior) / _PRIOR)
+
+    expected, lowest = prior, [0.0, 0.0, *[-np.inf] * 4]
+    for _ in range(2):
+        expected = least_squares(
+            residuals, expected, bounds=(lowest, np.inf), loss="soft_l1", diff_step=1e-4, xtol=1e-4
+        ).x
+        missed = response.misses(windows, model.expecting(expected), terrain)[0]
+        scales = 2 * np.median(np.abs(missed), axis=0) + 1e-4
+    for gain, what in zip(expected[:2], ("speed", "rate of turn"), strict=True):
+        if not 0.05 <= gain <= 20:
+            raise InputError(
+                f"The robot's {what} is {gain:.2g} times the logged one. Check that velocities are "
+                "in m/s and rad/s, forward and anticlockwise, and that headings are in radians."
+            )
+    return model.expecting(expected)
+
+
+def _doubtful(
+    log: DriveLog,
+    seconds: Windows,
+    response: Response,
+    model: RollingModel,
+    terrain: Terrain,
+    scenario: Scenario,
+) -> tuple[Floats, Floats]:
+    """When the pose went where no slip could take it, and when the base was held (s)."""
+    lost, jump = [], scenario.planner.jump_distance
+    for windows in (Windows.lasting(log, [1e-3], 1e-3), Windows.lasting(log, [1.0], 0.1)):
+        missed = response.misses(windows, model, terrain)[0]
+        way = response.lengths(windows) + response.angles(windows) / 4
+        turn = response.angles(windows) + response.lengths(windows)
+        wild = (np.hypot(*missed[:, :2].T) > jump + way / 2) | (abs(missed[:, 2]) > 0.5 + turn / 2)
+        lost.append(windows[wild].spans)
+    moves = np.abs(seconds.moves)
+    meant = response.lengths(seconds) * model.expected[0]
+    net = abs(response.sums(seconds, response.motion[:, 1])) * model.expected[0]
+    held = (net > 0.1) & (np.hypot(*moves[:, :2].T) + moves[:, 2] / 2 < _HELD * meant)
+    held_spans = _merged(seconds[held].spans + (-1.0, 1.0))
+    wild_spans = _merged(np.vstack(lost), 2.0)
+    overlaps = (wild_spans[:, :1] <= held_spans[:, 1]) & (wild_spans[:, 1:] >= held_spans[:, 0])
+    return wild_spans[~overlaps.any(axis=1)], np.vstack(
+        [held_spans, wild_spans[overlaps.any(axis=1)]]
+    )
+
+
+def _latency(log: DriveLog, timing: Timing, scenario: Scenario) -> float:
+    """A stated latency is never lowered, and wheels alone say nothing of it."""
+    found, driver = round(timing.delay + _PERIOD, 2), scenario.driver
+    if "latency" in driver.model_fields_set or not log.commanded:
+        return max(driver.latency, found)
+    return round(found + _JITTER, 2)
+
+
+def _known(seconds: Windows, response: Response, terrain: Terrain) -> dict[str, float]:
+    """The speed and the slope up to which the log has driven for a while."""
+    rank = min(round(_KNOWN_FOR * len(seconds) / _covered(seconds.spans)), len(seconds) - 1)
+    speeds = response.lengths(seconds) / np.diff(seconds.spans, axis=1)[:, 0]
+    known = {"rolling.known_speed": max(math.ceil(100 * np.sort(speeds)[-1 - rank]) / 100, 0.01)}
+    if terrain is not LEVEL:
+        slopes = terrain.slopes_at(*seconds.log.poses[seconds.first, :2].T)
+        known["rolling.known_slope"] = round(math.degrees(math.atan(np.sort(slopes)[-1 - rank])), 1)
+    return known
+
+
+def _held_out(
+    windows: Windows, response: Response, model: RollingModel, terrain: Terrain
+) -> float | None:
+    middle = float(np.median(windows.spans))
+    first, second = windows[windows.spans[:, 1] <= middle], windows[windows.spans[:, 0] >= middle]
+    if min(len(first), len(second)) < 50:
+        return None
+    bounds = SPARE * fit_bounds(first, response, model, terrain)
+    missed, allowed = response.misses(second, model._replace(bounds=bounds), terrain)
+    return float((np.abs(missed) <= allowed).all(axis=1).mean())
+
+
+def _notes(
+    log: DriveLog,
+    timing: Timing,
+    scenario: Scenario,
+    parameters: dict[str, Any],
+    free: Floats,
+    off_site: Floats,
+    held: Floats,
+) -> list[str]:
+    notes, driver = [], scenario.driver
+    if not log.commanded:
+        notes.append(
+            "The velocities are the wheels', so this fit cannot show how late and how well the base "
+            "follows commands. Check driver.latency and the limits on acceleration, or log commands."
+        )
+    if timing.delay >= LONGEST_DELAY:
+        notes.append(
+            f"The poses lag by {timing.delay:g} s or more. Check that both are on one clock."
+        )
+    if (speed := parameters["rolling.known_speed"]) < 0.9 * driver.max_speed:
+        notes.append(
+            f"The log reaches {speed:g} m/s, and driver.max_speed is {driver.max_speed:g} m/s. "
+            "Above the log's speed the bounds are a guess: log faster driving, or lower the limit."
+        )
+    if not free[2]:
+        notes.append("The log hardly turns, so the bounds for turns are not measured.")
+    if len(off_site):
+        notes.append(f"The robot was off the height map at {in_words(off_site)}. That is left out.")
+    if len(held):
+        notes.append(f"The base was held at {in_words(_merged(held))}. That is left out.")
+    return notes

@@ -1,0 +1,79 @@
+"""Why there is no route, in words that name the place and the setting."""
+
+import numpy as np
+
+from imdp_planner.arrays import Floats
+from imdp_planner.geometry.grid import format_point
+from imdp_planner.motion.rolling.prediction import Path
+from imdp_planner.planning.mission.navigator import Note, make_note
+from imdp_planner.planning.rolling.legs import Leg, LegSearch
+from imdp_planner.planning.rolling.needs import Needs
+from imdp_planner.planning.rolling.raster import half_widths
+from imdp_planner.planning.rolling.ways import Ways
+from imdp_planner.safety.rolling.body import POINT
+from imdp_planner.safety.rolling.hazards import UNKNOWN_SLOPE
+from imdp_planner.safety.rolling.rules import Progress
+from imdp_planner.safety.rolling.surroundings import Surroundings
+
+SLOPE_ADVICE = (
+    "Drive such slopes under your own control, and let `imdp-planner fit` raise "
+    "rolling.known_slope. Friction sets a limit too: see rolling.friction."
+)
+
+
+def explain_no_route(
+    surroundings: Surroundings, needs: Needs, progress: Progress, start: Floats
+) -> Note:
+    """Looks for the way that a robot with fewer needs would take, and names what is on it."""
+    if LegSearch(Ways(surroundings, needs._replace(depth=0.0))).find(progress, start) and (
+        not LegSearch(Ways(surroundings, needs)).find(progress, start)
+    ):
+        return Note(
+            f"The goal is too small: the robot's pose must lie {needs.depth:.2f} m inside it, for "
+            "the true one to be in it surely. Enlarge the goal, or lower localisation.error."
+        )
+    widest = float(half_widths(surroundings).max())
+    slim = needs._replace(standing=-widest, steering=0.0, wanted=needs.ample + widest, depth=0.0)
+    if legs := LegSearch(Ways(surroundings, slim)).find(progress, start):
+        return _narrowest(surroundings, needs, legs)
+    if UNKNOWN_SLOPE in surroundings.hazards.names:
+        fearless = surroundings.on_any_slope()
+        if legs := LegSearch(Ways(fearless, slim)).find(progress, start):
+            points = np.vstack([leg.points for leg in legs])
+            slopes = surroundings.terrain.slopes_at(*points.T)
+            limit, steepest = np.degrees(np.arctan([surroundings.limits.steepest, slopes.max()]))
+            return make_note(
+                f"Every way crosses {UNKNOWN_SLOPE}, as at {format_point(points[slopes.argmax()])} "
+                f"with {steepest:.0f}°. The robot keeps to {limit:.0f}°. {SLOPE_ADVICE}",
+                points[[slopes.argmax()]],
+            )
+    return Note(
+        f"No way leads from {format_point(start)} to what the task asks for, even for a point. "
+        "Check the regions, the map and the formula."
+    )
+
+
+def _narrowest(surroundings: Surroundings, needs: Needs, legs: list[Leg]) -> Note:
+    hazards, widths = surroundings.hazards, half_widths(surroundings)
+    found = []
+    for leg in legs:
+        for point in leg.points[min(len(leg.points) - 1, 4) :]:
+            path = Path(np.array([[*point, 0.0]]), np.zeros((1, 3)))
+            distances = hazards.distances(path, POINT, needs.ample + widths.max(), ())[0]
+            rooms = (distances + hazards.radii - widths)[leg.avoided]
+            found.append((float(rooms.min()), leg.avoided[rooms.argmin()], *point.tolist()))
+    room, group, *place = min(found)
+    has, width = 2 * (room + widths[group]), 2 * widths[group]
+    reason = (
+        f"The way is too narrow at {format_point(place)}, beside {hazards.names[group]}. It is "
+        f"about {has:.2f} m wide, and the robot needs {width + 2 * needs.passing:.2f} m: "
+        f"{width:.2f} m for its body, and on each side {surroundings.error:.2f} m for "
+        f"localisation.error and {needs.passing - surroundings.error:.2f} m for slip and steering."
+    )
+    if room >= needs.passing:
+        reason = (
+            f"The body does not get through at {format_point(place)}, beside "
+            f"{hazards.names[group]}, where the way is about {has:.2f} m wide."
+        )
+    advice = f" {SLOPE_ADVICE}" if hazards.names[group] == UNKNOWN_SLOPE else ""
+    return make_note(reason + advice, np.array([place]))

@@ -1,0 +1,230 @@
+"""Drives tasks without stopping: poses go in, and the gate's velocities come out."""
+
+import math
+import threading
+from concurrent.futures import Executor
+from time import perf_counter
+
+import numpy as np
+
+from imdp_planner.arrays import Floats
+from imdp_planner.errors import InputError
+from imdp_planner.geometry.grid import format_point
+from imdp_planner.geometry.world import World
+from imdp_planner.motion.rolling.learner import RollingLearner
+from imdp_planner.motion.rolling.model import rolling_model
+from imdp_planner.motion.rolling.prediction import miss, predict_end
+from imdp_planner.planning.mission.navigator import Note
+from imdp_planner.planning.rolling import wording
+from imdp_planner.planning.rolling.attempt import Attempt
+from imdp_planner.planning.rolling.estimate import Estimator
+from imdp_planner.planning.status import Outcome, Phase, Status
+from imdp_planner.safety.rolling.gate import Gate, Sighting
+from imdp_planner.safety.rolling.monitor import Fix
+from imdp_planner.safety.rolling.surroundings import Surroundings
+from imdp_planner.safety.rolling.tracker import Tracker
+from imdp_planner.safety.velocity import Velocity
+from imdp_planner.scenario.parameters import Scenario
+
+_SAMPLE = 1.0  # s of driving
+_SPARE = 0.01  # m that a robot leaves unused on its route, so that it can always make room
+_HELD = 0.15  # of the commanded way: a base that covers less is held, and does not slip
+
+
+class Roller:
+    """What is behind ``Planner.drive``. The ``Planner`` checks the arguments, and documents them.
+
+    One thread may call ``drive`` while another changes the task or the world: those do their slow
+    work first, and hold ``drive`` up only for the swap.
+
+    Args:
+        scenario: The one in force.
+        world: Its world.
+        executor: Runs the searches for routes. With none, ``drive`` does.
+
+    Raises:
+        InputError: If the task cannot be driven while rolling.
+    """
+
+    def __init__(self, scenario: Scenario, world: World, executor: Executor | None = None) -> None:
+        self.gate = Gate(Surroundings(scenario, world))
+        self.attempt = Attempt(self.gate, executor, None)
+        error, heading_error = scenario.localisation.error, scenario.localisation.heading_error
+        self.learner = RollingLearner(
+            rolling_model(scenario), np.array([error, error, heading_error])
+        )
+        self._executor, self._lock = executor, threading.RLock()
+        self._estimator = Estimator(self.gate)
+        self._sample: tuple[Fix, list[Floats]] | None = None  # its start, and the motion since
+        self._held = False
+        self._settled_at, self._seconds = -math.inf, 0.0
+
+    @property
+    def scenario(self) -> Scenario:
+        """The scenario in force, with the current task."""
+        return self.gate.surroundings.scenario
+
+    @property
+    def world(self) -> World:
+        return self.gate.surroundings.world
+
+    @property
+    def status(self) -> Status:
+        with self._lock:
+            attempt, broken = self.attempt, self.gate.monitor.widening.count
+            return Status(
+                phase=attempt.phase,
+                outcome=attempt.outcome,
+                steps=attempt.commands,
+                learning_steps=attempt.commands,
+                samples=self.learner.samples,
+                p_lower=float(attempt.outcome is Outcome.SATISFIED),
+                p_upper=float(attempt.outcome not in (Outcome.VIOLATED, Outcome.INFEASIBLE)),
+                widenings=broken,
+                guarantee=wording.guarantee(self.scenario, broken),
+                reason=attempt.note.reason,
+                blocking_cells=attempt.note.cells,
+                replan_seconds=self._seconds,
+                laps=self.gate.tracker.laps,
+            )
+
+    def drive(self, time: float, fix: Fix | None, hold: bool = False) -> Velocity | None:
+        """The next velocity, or None once the task has ended and the robot is at rest.
+
+        Args:
+            time: Now (s).
+            fix: The latest pose, if there is one. The gate ignores one that it has seen.
+            hold: Brake and stand, however the task is going. That time is no wait for a way.
+        """
+        with self._lock:
+            started, gate, attempt = perf_counter(), self.gate, self.attempt
+            if time < gate.log.time:
+                raise InputError(
+                    f"The time {time:g} s is before that of the last call, {gate.log.time:g} s. "
+                    "Give drive a clock that never goes back."
+                )
+            elapsed = gate.log.elapsed(time)
+            if fix is not None:
+                self._see(time, fix, hold)
+            proposals, spare = (), 0.0
+            if attempt.outcome is None and gate.standing is not None and not hold:
+                if not (trouble := self._pose_trouble(time)):
+                    model = self.learner.model
+                    proposals = attempt.propose(time, self._estimator.ahead(time, model), model)
+                    spare = min(_SPARE, gate.standing.margin / 2)
+                if attempt.outcome is None:
+                    attempt.wait(time, elapsed, trouble or self._base_trouble())
+            elif hold:
+                attempt.guide.rest()
+            velocity = gate.command(time, () if attempt.outcome else proposals, spare)
+            attempt.commands += attempt.outcome is None and not hold
+            self._seconds = perf_counter() - started
+            return None if attempt.outcome and gate.has_stopped(time) else velocity
+
+    def restart_clock(self, time: float) -> None:
+        """Go on at this time (s) after the clock was set back. The robot stands until a new pose."""
+        with self._lock:
+            if self.gate.log.time > -math.inf:
+                self.gate.shift_clock(
+                    time - self.scenario.planner.pose_timeout - self.gate.log.time
+                )
+            self._estimator.forget()
+            self._sample, self._settled_at = None, -math.inf
+            self.attempt.guide.rest()
+
+    def begin_task(self, scenario: Scenario, world: World, heading: float | None = None) -> None:
+        """Begin the scenario's task at the next pose. Nothing changes if it is refused."""
+        surroundings = Surroundings(scenario, world, self.gate.surroundings)
+        with self._lock:
+            changes = self.attempt.world_changes
+            self.gate.begin_task(surroundings, Tracker(surroundings.rules))
+            self.attempt = Attempt(self.gate, self._executor, heading)
+            self.attempt.world_changes = changes
+
+    def change_world(self, world: World) -> bool:
+        """Go on among other obstacles. Tells whether the last braking plan is still clear."""
+        surroundings = Surroundings(self.scenario, world, self.gate.surroundings)
+        with self._lock:
+            self.gate.change_world(surroundings)
+            self.attempt.note_change()
+            clearance = self.gate.recheck()
+            return clearance is None or clearance.margin > 0
+
+    def reconfigure(self, scenario: Scenario) -> None:
+        """Go on with the same task under other limits."""
+        surroundings = Surroundings(scenario, self.world, self.gate.surroundings)
+        with self._lock:
+            self.gate.change_world(surroundings)
+
+    def cancel(self) -> None:
+        """End the task as ``cancelled``. ``drive`` then brakes."""
+        with self._lock:
+            if self.attempt.outcome is None:
+                self.attempt.finish(Outcome.CANCELLED, Note("The task was cancelled."))
+
+    def close(self) -> None:
+        """Write no more to the journal."""
+
+    def lessons(self) -> tuple[str, ...]:
+        """What has been learned of the robot and the ground, in plain words."""
+        on_hills = self.world.relief is not None
+        return wording.lessons(self.learner, self.gate.monitor.widening, on_hills)
+
+    def _see(self, time: float, fix: Fix, hold: bool) -> None:
+        gate, attempt, before = self.gate, self.attempt, self.gate.fix
+        is_news = before is None or fix.stamp > before.stamp
+        if attempt.phase is Phase.WAITING and gate.standing is None:
+            if hold and not gate.log.last.any():  # it may yet be carried to its start
+                return
+            attempt.check_start(fix.pose if is_news or before is None else before.pose)
+            if not is_news:
+                gate.read_start()
+        if is_news:
+            sighting = gate.see(time, fix)
+            self._learn(time, fix, sighting)
+            if attempt.outcome is None:
+                slid = sighting.surprise is not None and before is not None
+                attempt.judge(before.pose if slid and before else None)
+        if attempt.outcome is None and not hold and gate.is_at_rest():
+            if not self._pose_trouble(time):
+                attempt.read_stop(time)
+
+    def _learn(self, time: float, fix: Fix, sighting: Sighting) -> None:
+        gate, learner, attempt = self.gate, self.learner, self.attempt
+        if sighting.jumped:
+            self._estimator.forget()
+            self._sample, self._settled_at = None, time + self.scenario.planner.settle_time
+            note = Note(f"The pose jumped to {format_point(fix.pose[:2])}.")
+        elif sighting.surprise is not None:
+            note = Note(wording.surprise_in_words(sighting.surprise, fix.pose[:2]))
+        if (sighting.jumped or sighting.surprise) and attempt.outcome is None:
+            attempt.note = note
+        motion = self._estimator.see(fix, learner.model)
+        if self._sample is None:
+            self._sample = fix, []
+            return
+        start, motions = self._sample
+        motions.append(motion)
+        if fix.stamp - start.stamp < _SAMPLE:
+            return
+        motion, self._sample, terrain = (
+            np.concatenate(motions),
+            (fix, []),
+            gate.surroundings.terrain,
+        )
+        meant = miss(start.pose, predict_end(start.pose, motion, learner.model, terrain)[0])
+        sizes = [np.linalg.norm(each * (1, 1, 0.5)) for each in (meant, miss(start.pose, fix.pose))]
+        if sizes[0] > 0.03 and fix.stamp - start.stamp < 3 * _SAMPLE:
+            self._held = bool(sizes[1] < _HELD * sizes[0])
+            if not self._held:
+                learner.add(start.pose, motion, fix.pose, terrain)
+                gate.monitor.allow_gains(learner.model.expected[:2])
+
+    def _pose_trouble(self, time: float) -> str:
+        fix, timeout = self.gate.fix, self.scenario.planner.pose_timeout
+        if fix is None or time - fix.stamp > timeout:
+            return f"No pose has come for more than planner.pose_timeout, {timeout:g} s."
+        return "The pose has jumped, and is left to settle." if time < self._settled_at else ""
+
+    def _base_trouble(self) -> str:
+        return "The base does not move as it is told to. Is it held?" if self._held else ""

@@ -1,0 +1,1 @@
+"""The gate for velocities. Start at ``gate.py``."""

@@ -1,0 +1,81 @@
+"""The rule for a robot that finds itself too near something: it may get no nearer."""
+
+import math
+
+import numpy as np
+
+from imdp_planner.arrays import Floats
+from imdp_planner.motion.rolling.prediction import Path
+from imdp_planner.safety.rolling.body import Body
+from imdp_planner.safety.rolling.surroundings import Clearance, Surroundings
+
+CREEP_SPEED, CREEP_TURN_RATE = 0.1, 0.5
+"""The most that such a robot may do (m/s, rad/s)."""
+
+_GIVE = (
+    0.003  # m in all: a box beside a wall cannot turn away without swinging its tail in a little
+)
+_SCALES = (1.0, 0.75, 0.5, 0.0)  # of the body; one that overlaps has no distance to keep
+_FAR = 0.3  # m
+
+
+class Escape:
+    """Within the margin no move can be proven safe, so this goes by the predicted path alone.
+
+    Args:
+        surroundings: The current ones.
+        pose: The last that was measured.
+        inside: The groups that hold its origin.
+        near: The groups that the body is too near.
+        earlier: The rule at the pose before, if the robot was too near then as well.
+    """
+
+    def __init__(
+        self,
+        surroundings: Surroundings,
+        pose: Floats,
+        inside: list[int],
+        near: list[int],
+        earlier: "Escape | None",
+    ) -> None:
+        self._surroundings, self._inside, self._near = surroundings, inside, near
+        for self._scale in _SCALES:
+            self._body = surroundings.body.scaled(self._scale)
+            self._gaps = self._distances(pose[None], self._body)[0]
+            if self._gaps.all():
+                break
+        # Slip must not inch the robot in: the distances at which it was first too near stand.
+        self._least: dict[int, float] = dict(zip(near, self._gaps - _GIVE, strict=True))
+        if earlier is not None and earlier._scale >= self._scale:
+            shrunk = earlier._scale > self._scale
+            for group in self._least.keys() & earlier._least.keys():
+                self._least[group] = math.inf if shrunk else earlier._least[group]
+
+    def allows(self, velocity: Floats, path: Path, clearance: Clearance) -> bool:
+        """Whether the path is slow, gets no nearer, and is safe from everything else."""
+        others = [group for group in clearance.forbidden if group not in self._near]
+        if (
+            math.hypot(*velocity[:2]) > CREEP_SPEED + 1e-9
+            or abs(velocity[2]) > CREEP_TURN_RATE + 1e-9
+            or (clearance.margins[others] <= 0).any()
+            or not np.isfinite(self._gaps).all()
+        ):
+            return False
+        gaps = np.array([self._distances(pose[None], self._body)[0] for pose in _few(path.poses)])
+        least = np.array([self._least[group] for group in self._near])
+        if (gaps < np.minimum(least, self._gaps) - 1e-9).any():
+            return False
+        # Once it has slipped nearer, it must head away by more than it may slip sideways.
+        slip = path.errors[-1, 1] - path.errors[0, 1] if velocity[:2].any() else 0.0
+        gained = gaps[-1] - self._gaps
+        return bool(((self._gaps >= least - _GIVE) | (gained >= slip)).all())
+
+    def _distances(self, poses: Floats, body: Body) -> Floats:
+        hazards, cap = self._surroundings.hazards, self._surroundings.error + _FAR
+        path = Path(poses, np.zeros_like(poses))
+        return hazards.distances(path, body, cap, self._inside)[:, self._near]
+
+
+def _few(poses: Floats) -> Floats:
+    """At a creep, every fourth slice is under a centimetre on."""
+    return poses[::-4][::-1]

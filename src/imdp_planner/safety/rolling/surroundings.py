@@ -1,0 +1,140 @@
+"""One task in one world, and how much room a path leaves in it."""
+
+import copy
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from imdp_planner.arrays import Floats
+from imdp_planner.geometry.world import World
+from imdp_planner.logic.formula import parse_task
+from imdp_planner.motion.rolling.prediction import Path
+from imdp_planner.motion.rolling.terrain import make_terrain
+from imdp_planner.safety.rolling.areas import zone_areas
+from imdp_planner.safety.rolling.body import POINT, Body, make_body
+from imdp_planner.safety.rolling.hazards import Hazards, steep_ground
+from imdp_planner.safety.rolling.limits import Limits
+from imdp_planner.safety.rolling.rules import Progress, Rules
+from imdp_planner.safety.rolling.sweep import sweep
+from imdp_planner.scenario.parameters import Scenario
+
+_ENOUGH = 0.1  # m: a larger margin is not worked out, unless it is asked for
+
+
+class Clearance(NamedTuple):
+    """How a path lies among the hazards, with all its errors and the localiser's.
+
+    Attributes:
+        margins: The room to spare from each group (m). At 0 or less, the body may touch it.
+        touched: The zones that it may touch.
+        forbidden: The groups that it must not touch, once those zones have been read.
+    """
+
+    margins: Floats
+    touched: list[int]
+    forbidden: list[int]
+
+    @property
+    def margin(self) -> float:
+        """The path is safe if this is above 0."""
+        return float(self.margins[self.forbidden].min())
+
+    @property
+    def nearest(self) -> int:
+        return self.forbidden[int(self.margins[self.forbidden].argmin())]
+
+
+class Surroundings:
+    """It never changes, so it can be made in one thread and used in others.
+
+    Args:
+        scenario: Gives the task, the body and the localiser's error.
+        world: The current one.
+        earlier: Surroundings of the same robot, whose parts are used again where they can be.
+
+    Raises:
+        InputError: If the formula cannot be driven while rolling.
+    """
+
+    def __init__(
+        self, scenario: Scenario, world: World, earlier: "Surroundings | None" = None
+    ) -> None:
+        self.scenario, self.world = scenario, world
+        self.error = scenario.localisation.error
+        self.heading_error = scenario.localisation.heading_error
+        self.limits, self.body = Limits.of(scenario), make_body(scenario.world.footprint)
+        if earlier is not None and _task_of(earlier.scenario) == _task_of(scenario):
+            self.zones, self.rules = earlier.zones, earlier.rules
+        else:
+            atoms = parse_task(scenario.task.formula, world.regions).atoms
+            self.zones = zone_areas({name: world.regions[name] for name in sorted(atoms)})
+            self.rules = Rules(scenario.task.formula, world.regions, list(self.zones))
+        if earlier is not None and earlier.world.grid == world.grid:
+            self.terrain, self._too_steep = earlier.terrain, earlier._too_steep
+        else:
+            self.terrain = make_terrain(world.relief, world.grid)
+            self._too_steep = steep_ground(world, self.limits.steepest)
+        self.hazards = Hazards(world, self.zones, self._too_steep, scenario.world.robot_radius)
+        self._core = _core(scenario)
+
+    def for_another_thread(self) -> "Surroundings":
+        """A copy that gathers nearby outlines on its own, which is quicker than sharing them."""
+        other = copy.copy(self)
+        other.hazards = copy.copy(self.hazards)
+        return other
+
+    def on_any_slope(self) -> "Surroundings":
+        """A copy that does not shun unknown slopes, to tell whether they are what is in the way."""
+        other = copy.copy(self)
+        other.hazards = Hazards(self.world, self.zones, None, self.scenario.world.robot_radius)
+        return other
+
+    def forbidden(self, progress: Progress) -> list[int]:
+        """The groups that the body must keep out of."""
+        hazards = self.hazards
+        return [*self.rules.forbidden(progress), *range(hazards.zones, len(hazards.areas))]
+
+    def clearance(
+        self, path: Path, progress: Progress, inside: Sequence[int], enough: float = _ENOUGH
+    ) -> Clearance:
+        """``inside`` are the groups that hold the path's start; see ``Hazards.holding``."""
+        distances = self.hazards.distances(path, self.body, self.error + enough, inside)
+        margins = distances.min(axis=0) - self.error
+        touched = np.flatnonzero(margins[: self.hazards.zones] <= 0).tolist()
+        return Clearance(margins, touched, self.forbidden(self.rules.touch(progress, touched)))
+
+    def zones_at_origin(self, path: Path, inside: Sequence[int]) -> list[int]:
+        """The zones that the robot's true origin may be in."""
+        distances = self.hazards.distances(path, POINT, self.error + _ENOUGH, inside)
+        return np.flatnonzero(distances.min(axis=0)[: self.hazards.zones] <= self.error).tolist()
+
+    def surely_touched(self, pose: Floats) -> list[int]:
+        """The groups that the body is in, however wrong this measured pose is."""
+        hazards, (x, y, _) = self.hazards, pose
+        reach = max(self.body.radius, hazards.radii.max()) + self.error + _ENOUGH
+        where = pose[None], np.zeros((1, 3))
+        around = *hazards.near(x, y, reach), np.zeros_like(hazards.radii), reach
+        depths = sweep(*where, POINT, *around)[0]
+        inside = np.isin(np.arange(len(depths)), hazards.holding(x, y))
+        touched = np.where(inside, depths, -depths) + hazards.radii > self.error
+        if self._core is not None:
+            touched |= inside | (sweep(*where, self._core, *around)[0] <= 0)
+        return np.flatnonzero(touched).tolist()
+
+
+def _task_of(scenario: Scenario) -> tuple[object, ...]:
+    return scenario.task.formula, scenario.regions, scenario.polygons
+
+
+def _core(scenario: Scenario) -> Body | None:
+    """The part of the footprint that the true body covers at any measured pose, if it holds 0."""
+    if scenario.world.footprint is None:
+        return None
+    localisation = scenario.localisation
+    doubt = localisation.error + scenario.body_radius * localisation.heading_error
+    core = shapely.Polygon(np.reshape(scenario.world.footprint, (-1, 2))).buffer(-doubt - 1e-3)
+    if not isinstance(core, shapely.Polygon) or not shapely.intersects_xy(core, 0.0, 0.0):
+        return None
+    return make_body(tuple(shapely.get_coordinates(core.simplify(5e-4)).ravel()))

@@ -1,0 +1,62 @@
+"""Follows one task, and remembers what changed its progress so that a restart can read it again."""
+
+from collections.abc import Collection, Iterable
+from typing import NamedTuple
+
+from imdp_planner.safety.rolling.rules import Rules, Stop
+
+
+class Reading(NamedTuple):
+    """Zones, each by its regions, that the body touched or in which the robot stopped."""
+
+    stopped: bool
+    zones: tuple[tuple[str, ...], ...]
+
+
+class Tracker:
+    """The progress through one task.
+
+    Attributes:
+        begun: Whether the first pose has been read.
+        laps: Those that a patrol has completed.
+        done: Whether the task is complete.
+        news: The readings that have changed any of this, until their reader clears the list.
+    """
+
+    def __init__(self, rules: Rules) -> None:
+        self.rules, self.progress = rules, rules.start
+        self.begun = self.done = False
+        self.laps = 0
+        self.news: list[Reading] = []
+
+    def begin(self, zones: Collection[int]) -> None:
+        """Read where the origin is at first. That completes nothing, since the robot may move."""
+        self.begun = True
+        stop = self.rules.stop(self.progress, zones)
+        if not (stop.lap or stop.done):
+            self.stop(zones)
+
+    def touch(self, zones: Collection[int]) -> None:
+        if (progress := self.rules.touch(self.progress, zones)) != self.progress:
+            self.progress = progress
+            self.news.append(self.reading(False, zones))
+
+    def stop(self, zones: Collection[int]) -> Stop:
+        stop = self.rules.stop(self.progress, zones)
+        if stop != Stop(self.progress):
+            self.progress, self.done = stop.progress, stop.done
+            self.laps += stop.lap
+            self.news.append(self.reading(True, zones))
+        return stop
+
+    def replay(self, readings: Iterable[Reading]) -> None:
+        """Read again what an earlier run of the same task did."""
+        numbers = {labels: zone for zone, labels in enumerate(self.rules.labels)}
+        for stopped, labels in readings:
+            zones = [numbers[each] for each in map(frozenset, labels) if each in numbers]
+            (self.stop if stopped else self.touch)(zones)
+        self.begun = True
+        self.news.clear()
+
+    def reading(self, stopped: bool, zones: Iterable[int]) -> Reading:
+        return Reading(stopped, tuple(tuple(sorted(self.rules.labels[zone])) for zone in zones))
