@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 import rasterio
+import rasterio.shutil
+import rasterio.warp
 from PIL import Image
 from rasterio import Affine
 
@@ -15,6 +17,9 @@ from imdp_planner import InputError
 from imdp_planner.geometry.geotiff import write_geotiff
 from imdp_planner.geometry.grid import Grid
 from imdp_planner.geometry.height_file import read_height_file
+from imdp_planner.geometry.world import build_world
+
+pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
 
 PUBLIC = Path(__file__).parents[3] / "shared" / "data" / "heights"
 GRID = Grid((0.0, 0.0), 1.0, (10, 6))
@@ -169,3 +174,151 @@ def test_several_bands_of_numbers_are_refused_with_the_command_that_keeps_one(tm
         out.write(np.array([ROWS] * 3))
     with pytest.raises(InputError, match=r"3 bands.*rio stack"):
         read(tmp_path / "a.tif")
+
+
+def ground_size(crs, transform, columns, rows):
+    """By the chord between the middles of opposite sides, in coordinates about the Earth's core."""
+    places = [(0, rows / 2), (columns, rows / 2), (columns / 2, 0), (columns / 2, rows)]
+    x, y = zip(*(transform @ place for place in places), strict=True)
+    ends = np.transpose(rasterio.warp.transform(crs, "EPSG:4978", x, y, [0] * 4))
+    return np.linalg.norm(ends[::2] - ends[1::2], axis=1)
+
+
+@pytest.mark.parametrize(
+    ("crs", "x", "y", "pixel"),
+    [
+        ("EPSG:3857+3855", 2e6, -7e6, 2),  # Web Mercator, with a geoid
+        ("ESRI:102100", 2e6, 7e6, 2),  # Web Mercator by another name
+        ("EPSG:3395", 2e6, 9e6, 2),
+        ("EPSG:4087", 1e6, 6e6, 2),  # stretched from east to west alone
+        ("EPSG:6933", 1e6, 6e6, 2),  # true in area, and in neither length
+        ("EPSG:3413", 0, -4e6, 2),  # polar stereographic, far from the pole
+        ("EPSG:4326+5773", 10, 50, 1e-5),
+        ("EPSG:4807", 1, 52, 1e-5),  # in grads
+        ("+proj=merc +ellps=intl +towgs84=-87,-98,-121 +units=ft", 0, 2e7, 5),
+    ],
+)
+def test_any_projection_gives_true_metres(tmp_path, crs, x, y, pixel):
+    transform = Affine(pixel, 0, x, 0, -pixel, y)
+    file = read(tiff(tmp_path / "a.tif", ROWS, transform, crs, units="m"))
+    np.testing.assert_allclose(file.corners[1], ground_size(crs, transform, 4, 3), rtol=0.004)
+
+
+def test_a_sheared_projection_is_refused(tmp_path):
+    with pytest.raises(InputError, match=r"distorted.*rio warp"):
+        read(tiff(tmp_path / "a.tif", ROWS, Affine(2, 0, 4e6, 0, -2, 6e6), "ESRI:54008"))
+
+
+@pytest.mark.parametrize(
+    ("units", "crs", "metres"),
+    [
+        ("mm", "EPSG:32633", 0.001),
+        ("Centimeters", "EPSG:32633", 0.01),
+        ("US survey foot", "EPSG:32633", 0.3048),
+        ("height in metres", "EPSG:32633", 1),
+        ("in", "EPSG:32633", 0.0254),
+        (None, "EPSG:32633+6360", 0.3048),  # heights in feet
+        (None, "EPSG:32633+5715", -1),  # depths
+    ],
+)
+def test_heights_become_metres_by_their_unit(tmp_path, caplog, units, crs, metres):
+    file = read(tiff(tmp_path / "a.tif", crs=crs, units=units))
+    assert file.heights[3, 0] == pytest.approx(11 * metres, rel=1e-5) and not caplog.text
+
+
+@pytest.mark.parametrize(("units", "crs"), [("DN", "EPSG:32633"), (None, "EPSG:2263")])
+def test_heights_of_a_doubtful_unit_are_metres_with_a_warning(tmp_path, caplog, units, crs):
+    assert read(tiff(tmp_path / "a.tif", crs=crs, units=units)).heights.max() == 11
+    assert "--units" in caplog.text
+
+
+@pytest.mark.parametrize("kind", ["uint16", "float32"])
+@pytest.mark.parametrize("transform", [METRES, None], ids=["survey", "image"])
+def test_voids_of_every_kind_count_together(tmp_path, kind, transform):
+    path = tmp_path / "site #2 (50%?).tif"
+    profile = {"height": 3, "width": 4, "count": 2, "dtype": kind, "nodata": 7, "alpha": "yes"}
+    with (
+        rasterio.Env(GDAL_TIFF_INTERNAL_MASK=False),
+        rasterio.open(path, "w", "GTiff", transform=transform, **profile) as out,
+    ):
+        out.write(np.array([ROWS, 255 * (ROWS != 5)], kind))
+        out.write_mask(ROWS != 2)
+    assert path.with_suffix(".tif.msk").exists()
+    assert ROWS[np.isnan(read(path).heights.T[::-1])].tolist() == [2, 5, 7]
+
+
+def test_a_scale_an_offset_and_a_void_in_the_file_beside_it_count(tmp_path):
+    path = tiff(tmp_path / "a.tif", ROWS.astype("i2"))
+    (tmp_path / "a.tif.aux.xml").write_text(
+        '<PAMDataset><PAMRasterBand band="1"><NoDataValue>3</NoDataValue><Offset>100</Offset>'
+        "<Scale>0.1</Scale></PAMRasterBand></PAMDataset>"
+    )
+    expected = np.where(ROWS == 3, np.nan, 100 + ROWS / 10)
+    np.testing.assert_allclose(read(path).heights.T[::-1], expected, rtol=1e-6)
+
+
+def test_a_marker_is_a_height_on_a_slope_that_passes_it_and_a_void_elsewhere(tmp_path):
+    rows = np.tile(32767 + 100 * np.arange(-3, 17), (5, 1)).astype("u2")
+    rows[2, 17] = 32767
+    file = read(tiff(tmp_path / "a.tif", rows, Affine(0.5, 0, 0, 0, -0.5, 0), units="mm"))
+    assert np.argwhere(np.isnan(file.heights)).tolist() == [[17, 2]]
+
+
+@pytest.mark.parametrize("bands", [2, 3, 4])
+def test_an_image_keeps_its_16_bits_with_colour_or_transparency(tmp_path, caplog, bands):
+    layers = [ROWS] * (1 if bands == 2 else 3) + [65535 * (ROWS != 5)] * (bands != 3)
+    with rasterio.open(tmp_path / "a.png", "w", "PNG", 4, 3, bands, dtype="uint16") as out:
+        out.write(np.array(layers, "u2"))
+    expected = np.where((ROWS == 5) & (bands != 3), np.nan, ROWS)
+    np.testing.assert_allclose(read(tmp_path / "a.png", 65535).heights.T[::-1], expected)
+    assert not caplog.text
+
+
+@pytest.mark.parametrize(
+    ("driver", "name"), [("AAIGrid", "a.asc"), ("EHdr", "a.bil"), ("HFA", "a.img")]
+)
+def test_other_survey_formats_read_as_their_geotiff_does(tmp_path, driver, name):
+    path = tiff(tmp_path / "a.tif", ROWS, Affine(1e-4, 0, 10, 0, -1e-4, 60), "EPSG:4326", nodata=5)
+    rasterio.shutil.copy(path, tmp_path / name, driver=driver)
+    geotiff, other = read(path), read(tmp_path / name)
+    np.testing.assert_array_equal(other.heights, geotiff.heights)
+    np.testing.assert_allclose(other.corners, geotiff.corners, rtol=1e-6)
+
+
+def test_a_file_that_only_points_to_others_is_not_followed(tmp_path):
+    rasterio.shutil.copy(tiff(tmp_path / "a.tif"), tmp_path / "a.vrt", driver="VRT")
+    with pytest.raises(InputError, match="rio convert"):
+        read(tmp_path / "a.vrt")
+
+
+def test_a_tiff_with_a_world_file_stays_an_image(tmp_path, caplog):
+    Image.fromarray(ROWS).save(tmp_path / "a.tif")
+    (tmp_path / "a.tfw").write_text("2\n0\n0\n-2\n500\n900\n")
+    assert read(tmp_path / "a.tif").corners is None and "world file" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("crs", "x", "origin", "warned"),
+    [
+        (None, -40, None, True),
+        (None, -40, (0, 0), False),
+        (None, 0, None, False),
+        ("+proj=tmerc +lat_0=50 +lon_0=8", -4, None, True),
+        ("EPSG:32633", 500_000, None, False),
+    ],
+)
+def test_a_survey_is_not_moved_in_silence(tmp_path, caplog, crs, x, origin, warned):
+    read(tiff(tmp_path / "a.tif", ROWS, Affine(2, 0, x, 0, -3, 9), crs), 1, origin).relief(GRID)
+    assert (f"[{x:.1f}, 0.0]" in caplog.text) == ("height_origin" in caplog.text) == warned
+
+
+def test_a_world_in_the_surveys_coordinates_is_told_the_origin_to_set(tmp_path):
+    with pytest.raises(InputError, match=r"height_origin: the file's own is \[500.0, 891.0\]"):
+        read(tiff(tmp_path / "a.tif")).relief(Grid((500.0, 891.0), 1.0, (8, 9)))
+
+
+@pytest.mark.parametrize("given", [{}, {"world__height_range": 1.0}])
+def test_an_image_is_not_taken_as_a_metre_high_in_silence(tmp_path, caplog, variant, given):
+    Image.fromarray(ROWS.astype("u2")).save(tmp_path / "a.png")
+    build_world(variant(world__height_map=tmp_path / "a.png", **given))
+    assert ("world.height_range" in caplog.text) == (not given)

@@ -19,7 +19,9 @@ def command(
     scenario_path: str, plot: Path | None, overrides: dict[str, Any], as_json: bool
 ) -> None:
     """Validate a scenario, and say what a run from simulator.start would meet."""
+    from imdp_planner.geometry.relief_summary import summarise_relief
     from imdp_planner.geometry.world import build_world
+    from imdp_planner.logic.formula import parse_task
     from imdp_planner.logic.library import translator_name
     from imdp_planner.scenario.loader import load_scenario
 
@@ -32,6 +34,9 @@ def command(
 
     with surveyed(scenario, world, scenario.simulator.seed) as (scenario, world):
         warn_of_mismatch(scenario, world)
+    ground = world.relief and summarise_relief(world.relief, world.grid, scenario.world.max_slope)
+    if ground and not as_json:  # at once, since it explains a start that is refused
+        click.echo(ground.describe())
     if not is_compiled():
         click.echo(COMPILING, err=True)
     found, safe = preview(scenario, world)
@@ -41,8 +46,12 @@ def command(
         plot_scenario(scenario, world, plot, safe=safe, blocking_cells=found.blocking_cells)
     maps = {"map": world.occupancy, "keepout": world.keepout}
     pixels = {name: source.counts() for name, source in maps.items() if source is not None}
+    named = parse_task(scenario.task.formula, scenario.region_names).atoms
+    unnamed = [name for name in scenario.region_names if name not in named]
     if as_json:
-        emit_json(vars(found) | pixels | {"translator": translator_name()})
+        heights = {"height_map": ground} if ground else {}
+        more = {"translator": translator_name(), "unnamed_regions": unnamed}
+        emit_json(vars(found) | pixels | heights | more)
     else:
         for name, counts in pixels.items():
             click.echo(
@@ -57,6 +66,8 @@ def command(
             f"{found.uncertainty:.3g} m\n"
             f"guarantee: {found.guarantee}"
         )
+        if unnamed:
+            click.echo(f"not in the formula, so neither sought nor avoided: {', '.join(unnamed)}")
         for warning in found.warnings:
             click.echo(f"warning: {warning}")
         click.echo(f"start: {found.reason}")

@@ -1,80 +1,114 @@
-"""Heights in metres from a GeoTIFF, through rasterio."""
+"""Heights in metres from a GeoTIFF or another surveyed raster, through rasterio."""
 
 import logging
 import math
 import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
-from imdp_planner.arrays import Floats
+from imdp_planner.arrays import Bools, Floats
 from imdp_planner.errors import InputError
 from imdp_planner.scenario.maps import MAX_PIXELS
 
 _LOGGER = logging.getLogger(__name__)
-_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+# GDAL's names. It has others, such as VRT and WMS, whose files can point anywhere on the network.
+_SURVEY_FORMATS = ["GTiff", "AAIGrid", "EHdr", "HFA", "SRTMHGT", "USGSDEM", "GSAG", "GSBG", "GS7BG"]
+_PICTURE_FORMATS = ["PNG", "JPEG"]
+_TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _VOIDS = (-32768, -32767, -9999, 32767, 65535)  # what surveys write where they saw nothing
 _HIGHEST = 30_000  # m; no ground in the solar system lies further from its datum
-_FOOT = 0.3048
-_DISTORTION = 0.01  # the share by which converted degrees may be off, at the map's edge
 _COARSE_STEP = 0.1  # the slope of one step of whole-numbered heights, beyond which stairs matter
-_WEB_MERCATOR = 3857
-_EARTH_RADIUS = 6_378_137.0
+_UNITS = {  # the words for each length (m)
+    1.0: "m metre meter",
+    1000.0: "km kilometre kilometer",
+    0.1: "dm decimetre decimeter",
+    0.01: "cm centimetre centimeter",
+    0.001: "mm millimetre millimeter",
+    0.3048: "ft foot feet ftus usft",
+    0.9144: "yd yard",
+    0.0254: "inch inche",
+}
 
 
-def read_geotiff(content: bytes, name: str) -> tuple[Floats, Floats] | None:
-    """The heights (m) as ``Relief`` takes them, and the size of the ground that they cover (m).
+class Survey(NamedTuple):
+    """A raster that says how large its pixels are.
+
+    Attributes:
+        heights: As ``Relief`` takes them (m).
+        size: That of the ground that they cover (m).
+        corner: Its lower-left corner in the file's own coordinates, if those are true metres.
+        is_local: Whether those coordinates are a site's own, and tied to no place on the globe.
+    """
+
+    heights: Floats
+    size: Floats
+    corner: Floats | None
+    is_local: bool
+
+
+class Picture(NamedTuple):
+    """What Pillow would miss in a raster that has no scale. The top row comes first.
+
+    Attributes:
+        voids: The pixels with no data.
+        channels: Grey, or red, green and blue, from 0 to 1, if the file has several bands of over
+            8 bits. Pillow cuts those to 8.
+    """
+
+    voids: Bools
+    channels: Floats | None
+
+
+def read_raster(path: Path, content: bytes, name: str) -> Survey | Picture | None:
+    """Read a raster with the files that belong beside it, such as a mask, a scale or a ``.prj``.
 
     Args:
-        content: The file's bytes.
-        name: What to call the file in a message.
+        path: The file.
+        content: Its bytes.
+        name: What to call it in a message.
 
     Returns:
-        None if the file is not a TIFF, or does not say how large its pixels are.
+        None if it is in none of the formats that are read here.
     """
-    if not content.startswith(_SIGNATURES):
-        return None
     import rasterio  # it takes a quarter of a second
 
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-            with rasterio.MemoryFile(content) as file, file.open(driver="GTiff") as source:
-                if source.count > 2 and source.dtypes[0] not in ("uint8", "uint16"):
-                    raise InputError(
-                        f"{name} has {source.count} bands. Keep that of the heights, as with: "
-                        "rio stack IN OUT.tif --bidx 1"
-                    )
-                if source.transform.is_identity or source.count > 2:  # a picture
-                    return None
-                if min(source.shape) < 2 or math.prod(source.shape) > MAX_PIXELS:
-                    raise InputError(
-                        f"{name} has {source.width} x {source.height} pixels, and needs 2 x 2 to "
-                        f"{MAX_PIXELS:,}. Cut out the site with 'rio clip IN OUT.tif --bounds ...'."
-                    )
-                pixel = _pixel_size(source, name)
-                heights, step = _heights(source, name).T, _step(source)
+        with _opened(path, content) as source:
+            if source is None:
+                return None
+            if min(source.shape) < 2 or math.prod(source.shape) > MAX_PIXELS:
+                raise InputError(
+                    f"{name} has {source.width} x {source.height} pixels, and needs 2 x 2 to "
+                    f"{MAX_PIXELS:,}. Cut out the site with 'rio clip IN OUT.tif --bounds ...'."
+                )
+            bands = _data_bands(source)
+            if len(bands) > 2 and source.dtypes[0] not in ("uint8", "uint16"):
+                raise InputError(
+                    f"{name} has {source.count} bands. Keep that of the heights, as with: "
+                    "rio stack IN OUT.tif --bidx 1"
+                )
+            if source.driver in _PICTURE_FORMATS or source.transform.is_identity or len(bands) > 2:
+                return _picture(source, bands)
+            if len(bands) == 2:
+                _LOGGER.warning(
+                    "%s has two bands, and only the first is read. If the second marks the voids, "
+                    "say so: rio edit-info FILE --colorinterp 1=gray,2=alpha",
+                    name,
+                )
+            return _survey(source, name)
     except (UnicodeDecodeError, rasterio.errors.CRSError):
         raise InputError(
             f"{name} has a coordinate system that cannot be read. Give it its EPSG code: "
             "gdal_translate -a_srs EPSG:CODE IN OUT.tif"
         ) from None
     except rasterio.errors.RasterioError:
-        raise InputError(f"{name} is a damaged TIFF. Copy or export it again.") from None
-    if not all((abs(pixel) > 1e-6) & (abs(pixel) < 1e6)):
-        raise InputError(f"{name} has pixels of {abs(pixel).tolist()} m. Export it again.")
-    if step > _COARSE_STEP * abs(pixel).min():
-        _LOGGER.warning(
-            "%s holds its heights in steps of %g m, and one step over one pixel is a slope of "
-            "%.0f°. Its slopes are stairs. Export the heights as floats, or in larger pixels.",
-            name,
-            step,
-            math.degrees(math.atan(step / abs(pixel).min())),
-        )
-    flipped = tuple(np.flatnonzero(pixel < 0).tolist())
-    return np.flip(heights, flipped), np.abs(pixel) * heights.shape
+        raise InputError(f"{name} is damaged or cut short. Copy or export it again.") from None
 
 
 def write_geotiff(path: Path, heights: Floats, pixel: Floats) -> None:
@@ -90,16 +124,108 @@ def write_geotiff(path: Path, heights: Floats, pixel: Floats) -> None:
         path.write_bytes(file.read())
 
 
-def _heights(source: Any, name: str) -> Floats:
-    raw = source.read(1, masked=True).astype(np.float64).filled(np.nan)
-    heights = (raw * source.scales[0] + source.offsets[0]) * _unit(source)
-    if not source.units[0] and source.crs and re.search("foot|feet", source.crs.linear_units):
-        _LOGGER.warning(
-            "%s is laid out in feet, and names no unit for its heights. They are read as metres; "
-            "if they are feet, run 'rio edit-info FILE --bidx 1 --units ft'.",
-            name,
+@contextmanager
+def _opened(path: Path, content: bytes) -> Iterator[Any]:
+    """The raster, or None. A world file is passed over: an image is stretched over the world."""
+    import rasterio
+
+    with warnings.catch_warnings(), rasterio.Env(GDAL_GEOREF_SOURCES="PAM,INTERNAL"):
+        warnings.simplefilter("ignore")  # that it has no coordinates, or voids of two kinds
+        try:
+            source = rasterio.DatasetReader(path.absolute(), _SURVEY_FORMATS + _PICTURE_FORMATS)
+        except rasterio.errors.RasterioIOError:
+            if content.startswith(_TIFF_SIGNATURES):
+                raise
+            yield None
+            return
+        with source:
+            yield source
+
+
+def _data_bands(source: Any) -> list[int]:
+    kinds = zip(source.indexes, source.colorinterp, strict=True)
+    return [band for band, kind in kinds if band == 1 or kind.name != "alpha"]
+
+
+def _declared_voids(source: Any) -> Bools:
+    """By a mask, an alpha band or a value for no data. GDAL's own mask heeds only one of them."""
+    bands = _data_bands(source)
+    voids = (source.read_masks(bands) == 0).all(axis=0)
+    for alpha in set(source.indexes) - set(bands):
+        voids |= ~(source.read(alpha) > 0)
+    if source.nodata is not None and len(bands) < 3:
+        voids |= source.read(1) == source.nodata
+    return voids
+
+
+def _picture(source: Any, bands: list[int]) -> Picture:
+    channels = None
+    if source.count > 1 and source.dtypes[0] != "uint8":
+        white = 65535 if "int" in source.dtypes[0] else 1
+        channels = np.dstack(source.read(bands[:3] if len(bands) > 2 else [1])) / np.float64(white)
+    return Picture(_declared_voids(source), channels)
+
+
+def _survey(source: Any, name: str) -> Survey:
+    from imdp_planner.geometry.projection import Projection, void_options
+
+    transform = source.transform
+    if transform.b or transform.d:
+        raise InputError(
+            f"{name} is rotated. Turn it north up: "
+            f"rio warp IN OUT.tif --res {min(source.res):g}{void_options(source)}"
         )
-    voids = np.isin(raw, _VOIDS) | (np.abs(heights) > _HIGHEST)
+    projection = Projection(source, name) if source.crs else None
+    pixel = projection.pixel_size() if projection else np.array(source.res)
+    if not all((pixel > 1e-6) & (pixel < 1e6)):
+        raise InputError(f"{name} has pixels of {pixel.tolist()} m. Export it again.")
+    unit = _height_unit(source.units[0] or "", projection, name)
+    heights = _heights(source, unit, float(pixel.max()), name).T
+    step = abs(source.scales[0] * unit) if "int" in source.dtypes[0] else 0.0
+    if step > _COARSE_STEP * pixel.min():
+        _LOGGER.warning(
+            "%s holds its heights in steps of %g m, and one step over one pixel is a slope of "
+            "%.0f°. Its slopes are stairs. Export the heights as floats, or in larger pixels.",
+            name,
+            step,
+            math.degrees(math.atan(step / pixel.min())),
+        )
+    flipped = tuple(np.flatnonzero([transform.a < 0, transform.e < 0]).tolist())
+    corner = np.reshape(source.bounds, (2, 2)).min(axis=0)
+    return Survey(
+        np.flip(heights, flipped),
+        pixel * heights.shape,
+        corner if tuple(pixel) == tuple(source.res) else None,
+        projection is None or projection.is_local,
+    )
+
+
+def _height_unit(named: str, projection: Any, name: str) -> float:
+    """The height (m) of a value of 1: by the band's unit, or else by the coordinate system."""
+    sign = -1 if projection and projection.holds_depths else 1
+    words = re.findall("[a-z]+", named.lower())
+    for word in ["inch"] if words == ["in"] else words:
+        for metres, spellings in _UNITS.items():
+            if {word, word.removesuffix("s")} & set(spellings.split()):
+                return sign * metres
+    if projection and projection.height_unit:
+        return sign * projection.height_unit
+    if named or (projection and abs(projection.unit - 1) > 0.01):
+        _LOGGER.warning(
+            "%s %s. They are read as metres; if they are feet, say, run "
+            "'rio edit-info FILE --bidx 1 --units ft'.",
+            name,
+            f"gives its heights in {named!r}, which is no known length"
+            if named
+            else "is not laid out in metres, and names no unit for its heights",
+        )
+    return sign
+
+
+def _heights(source: Any, unit: float, pixel: float, name: str) -> Floats:
+    raw = np.where(_declared_voids(source), np.nan, source.read(1).astype(np.float64))
+    heights = (raw * source.scales[0] + source.offsets[0]) * unit
+    voids = _undeclared_voids(raw, heights, pixel)
     if voids.any():
         _LOGGER.warning(
             "%s: %s pixels hold a value such as %g, which no tag declares as no data. They are "
@@ -112,74 +238,15 @@ def _heights(source: Any, name: str) -> Floats:
     return heights
 
 
-def _unit(source: Any) -> float:
-    """That of the heights (m)."""
-    return _FOOT if re.search("ft|foot|feet", (source.units[0] or "").lower()) else 1.0
+def _undeclared_voids(raw: Floats, heights: Floats, pixel: float) -> Bools:
+    """The impossible heights, and the usual markers of a void.
 
-
-def _step(source: Any) -> float:
-    """The least difference of two heights (m), if they are stored as whole numbers; else 0."""
-    return abs(source.scales[0]) * _unit(source) if "int" in source.dtypes[0] else 0.0
-
-
-def _pixel_size(source: Any, name: str) -> Floats:
-    """How far east a column and how far north a row goes (m)."""
-    transform, crs = source.transform, source.crs
-    if transform.b or transform.d:
-        raise InputError(
-            f"{name} is rotated. Turn it north up: "
-            f"rio warp IN OUT.tif --res {min(source.res):g}{_nodata(source)}"
-        )
-    pixel = np.array([transform.a, transform.e])
-    if not crs:
-        return pixel
-    pixel *= crs.units_factor[1]  # to metres, or to radians
-    edges = np.array([source.bounds.bottom, source.bounds.top]) * crs.units_factor[1]
-    if crs.is_geographic:
-        latitudes, scale = edges, _radii(crs.to_wkt(), float(edges.mean()))
-    elif crs.to_epsg() == _WEB_MERCATOR:  # its metres are true at the equator alone
-        latitudes = np.arctan(np.sinh(edges / _EARTH_RADIUS))
-        scale = np.full(2, math.cos(latitudes.mean()))
-    else:
-        return pixel
-    if np.abs(np.cos(latitudes) / math.cos(latitudes.mean()) - 1).max() > _DISTORTION:
-        raise InputError(
-            f"{name} spans too many degrees to be read as flat. Convert it to metres: "
-            + _warp(source, math.degrees(latitudes.mean()))
-        )
-    return pixel * scale
-
-
-def _warp(source: Any, latitude: float) -> str:
-    """The command that projects the map about its own centre."""
-    middle = (source.bounds.left + source.bounds.right) / 2
-    longitude = middle if source.crs.is_geographic else math.degrees(middle / _EARTH_RADIUS)
-    radius, flattening = _ellipsoid(source.crs.to_wkt())
-    centre = f"+lat_0={latitude:.4f} +lon_0={longitude:.4f}"
-    projection = f"+proj=aeqd {centre} +a={radius:.0f} +f={flattening:.9f}"
-    return f"rio warp IN OUT.tif --dst-crs '{projection}' --resampling bilinear{_nodata(source)}"
-
-
-def _nodata(source: Any) -> str:
-    """Options without which a warp would fill the new corners with ground at height 0."""
-    if source.nodata is not None:
-        return ""
-    void = {"uint8": 255, "int8": -128, "uint16": 65535, "uint32": 65535}.get(
-        source.dtypes[0], -32768
-    )
-    return f" --src-nodata {void} --dst-nodata {void}"
-
-
-def _ellipsoid(wkt: str) -> tuple[float, float]:
-    """The equator's radius (m) and the flattening."""
-    found = re.search(r'(?:SPHEROID|ELLIPSOID)\["[^"]*",([^,]+),([^,\]]+)', wkt)
-    radius, inverse = map(float, found.groups()) if found else (_EARTH_RADIUS, 0.0)
-    return radius, 1 / inverse if inverse else 0.0
-
-
-def _radii(wkt: str, latitude: float) -> Floats:
-    """The metres in a radian of longitude and in a radian of latitude."""
-    radius, flattening = _ellipsoid(wkt)
-    squared = flattening * (2 - flattening)  # the eccentricity's square
-    root = math.sqrt(1 - squared * math.sin(latitude) ** 2)
-    return radius * np.array([math.cos(latitude) / root, (1 - squared) / root**3])
+    A marker can be a true height too, as 32767 is in millimetres. It is taken as one where the
+    ground beside it leads up to it at 45° or less.
+    """
+    impossible, marked = np.abs(heights) > _HIGHEST, np.isin(raw, _VOIDS)
+    sure = np.isfinite(heights) & ~marked & ~impossible
+    for height in np.unique(heights[marked]):
+        near = sure & (np.abs(heights - height) <= pixel)
+        marked &= ~((heights == height) & ndimage.maximum_filter(near, 3))
+    return impossible | marked
