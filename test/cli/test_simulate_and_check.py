@@ -1,9 +1,11 @@
 import json
 
+import numpy as np
 import pytest
 from click.testing import CliRunner
 
 from imdp_planner.cli.main import main
+from imdp_planner.geometry.geotiff import write_geotiff
 from imdp_planner.packaged import packaged_config
 from imdp_planner.simulation.campaign import rate
 
@@ -138,3 +140,34 @@ def test_a_patrol_tells_its_laps():
     patrol = "task.formula=G !Haz & G F A & G F B", "regions.A=[0,0,2,1]", "regions.B=[0,2,2,4]"
     result = run("simulate", *(f"--set={each}" for each in (*patrol, "task.laps=2")))
     assert "satisfied after 2 laps in" in result.stdout
+
+
+def test_check_says_what_it_made_of_a_height_map(tmp_path):
+    """Level for 3 m, then 45° for 1 m, where the map ends. The world is 5 m wide."""
+    x = np.arange(0.125, 4, 0.25)
+    write_geotiff(tmp_path / "a.tif", np.tile(7 + np.maximum(x - 2.875, 0), (20, 1)).T, [0.25] * 2)
+    settings = f"world.height_map={tmp_path / 'a.tif'}", "world.max_slope=30", "task.formula=F Haz"
+    arguments = "check", packaged_config("case_study_assured"), *(f"--set={s}" for s in settings)
+    found = json.loads(run(*arguments, "--json").stdout)
+    assert found["unnamed_regions"] == ["Goal"]
+    assert found["height_map"] == {
+        "lower": [0, 0],
+        "upper": [4, 5],
+        "spacing": [0.25, 0.25],
+        "voids": pytest.approx(1 / 5),
+        "too_steep": pytest.approx(1.25 / 5),  # with the pixel in which the slope begins
+        "lowest": 7,
+        "highest": 8,
+        "median_slope": 0,
+        "steepest_slope": 45,
+    }
+    refused = run(*arguments, "--set", "simulator.start=[4.5, 0.5]")
+    assert refused.exit_code == 2
+    for figure in ("[4.0, 5.0] m", "7.00 to 8.00 m", "45.0° at most", "20.0% of the world has no"):
+        assert figure in refused.stdout
+
+
+def test_a_forbidding_region_that_the_formula_leaves_out_gets_a_warning():
+    regions = "--set=regions.NoGo=[0,4,1,5]", "--set=regions.Home=[0,0,1,1]"
+    said = run("simulate", *regions).stderr
+    assert 'G !"NoGo"' in said and said.count("Warning") == 1

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from imdp_planner.errors import InputError
+from imdp_planner.logic import translation
 from imdp_planner.logic.automaton import Letter, build_automaton
 
 ATOMS = ("Goal", "Forest", "Xray")
@@ -129,3 +130,14 @@ def test_the_numbering_is_the_same_in_another_process():
     printed = subprocess.check_output([sys.executable, "-c", program], env=environment, text=True)
     here = build_automaton(formula, ATOMS, [letter(atom) for atom in ATOMS])
     assert printed.strip() == str(here.transitions.tolist())
+
+
+def test_time_that_a_translation_spends_off_the_processor_does_not_count(tmp_path, monkeypatch):
+    """Its interpreter is held up for longer than the limit, as a busy machine would hold it."""
+    pytest.importorskip("spot")
+    python = tmp_path / "python"
+    python.write_text(f'#!/bin/sh\nsleep 0.2\nexec "{sys.executable}" "$@"\n')
+    python.chmod(0o755)
+    monkeypatch.setattr(sys, "executable", str(python))
+    monkeypatch.setattr(translation, "MAX_SECONDS", 0.1)
+    assert build_automaton("X[12] a", ["a"], [letter(), letter("a")]).size == 15

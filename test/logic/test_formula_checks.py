@@ -5,6 +5,7 @@ import pytest
 
 from imdp_planner.errors import InputError
 from imdp_planner.logic.formula import parse_formula, parse_task
+from imdp_planner.logic.left_out import forbidding_names_left_out
 
 NAMES = ["Goal", "GoalA", "Haz", "Forest", "Xray", "oal", "G", "R", "dock-1", "two words"]
 
@@ -60,6 +61,10 @@ def test_other_spellings_mean_the_same(spelling, plain):
         ("Haz U", "nothing follows 'U'"),
         ("& Haz", "expected a name"),
         ("F Goal;", "unexpected ';'"),
+        ("F[0:10s] Goal", "column 2.*count whole steps, not seconds"),
+        ("X [2.5] Goal", "count whole steps"),
+        ("F[0, 1 min] Goal", "count whole steps"),
+        ('F "Goal\'s"', "unknown atom \"Goal's\". Did you mean 'Goal'"),
         ("F[5:2] Goal", "does not fit"),
         ("Goal | " * 400 + "Goal", "characters; the limit is 2000"),
         ("(" * 50 + "Goal" + ")" * 50, "nesting; the limit is 40"),
@@ -110,3 +115,17 @@ def test_a_task_outside_the_three_kinds_is_refused_by_its_part(formula, part):
 def test_a_region_is_wanted_only_where_it_is_not_negated():
     task = parse_task("G (Haz -> X !Forest) & G F Goal & !G !Xray", NAMES)
     assert task.wanted == {"Goal", "Xray"}
+
+
+@pytest.mark.parametrize("quotes", ['""', "“”", "''", "‘’"])
+@pytest.mark.parametrize("name", ["Ann's bench", "l’atelier", "5' x 5'", "the “old” shed", "a(b"])
+def test_a_quoted_name_may_hold_apostrophes_and_quotes(quotes, name):
+    opening, closing = quotes
+    formula = f"!{opening}Ann{closing} U {opening}{name}{closing} & F {opening}{name}{closing}"
+    assert parse_formula(formula, [name, "Ann", "l"]).atoms == {name, "Ann"}
+
+
+def test_left_out_regions_that_sound_forbidden_are_found():
+    forbidding = ["NoGo", "no_go_2", "NOGO", "east keep-out", "Hazard3", "BackStairs", "Pits"]
+    harmless = ["Goal", "Home", "Pitch", "PianoGoal", "NoGoal", "Wallet", "工場"]
+    assert forbidding_names_left_out("!Haz U Goal", [*forbidding, *harmless, "Haz"]) == forbidding

@@ -18,6 +18,7 @@ from imdp_planner.geometry.height_file import HeightFile, read_height_file
 from imdp_planner.geometry.obstacles import Obstacles, map_bounds
 from imdp_planner.geometry.regions import Region, RegionIndex
 from imdp_planner.geometry.relief import Relief
+from imdp_planner.logic.left_out import forbidding_names_left_out
 from imdp_planner.scenario.maps import OccupancyMap, load_map
 from imdp_planner.scenario.parameters import Scenario
 from imdp_planner.scenario.rules import check_cell_count
@@ -175,6 +176,14 @@ def build_world(
                 np.round(grid.lower, 9).tolist(),
                 np.round(grid.upper, 9).tolist(),
             )
+    for name in forbidding_names_left_out(scenario.task.formula, scenario.region_names):
+        _LOGGER.warning(
+            "task.formula does not name the region %s, so the robot may drive through it. To keep "
+            'out of it, write: G !"%s" & (%s)',
+            name,
+            name,
+            scenario.task.formula,
+        )
     if heights is None:
         return world
     return world.on_relief(heights.relief(grid), parameters.max_slope)
@@ -214,8 +223,9 @@ def changed_world(
 def _read_heights(scenario: Scenario) -> HeightFile | None:
     world = scenario.world
     if world.height_map is not None:
+        height_range = world.height_range if "height_range" in world.model_fields_set else None
         file = read_height_file(
-            "world.height_map", world.height_map, world.height_range, world.height_origin
+            "world.height_map", world.height_map, height_range, world.height_origin
         )
         if world.height_origin and not (file.corners or scenario.simulator.height_map):
             _LOGGER.warning(

@@ -81,8 +81,8 @@ def build_automaton(formula: str, atoms: Collection[str], letters: Sequence[Lett
     except TooLargeError:
         raise InputError(
             f"The formula's automaton is too large: the limit is {MAX_STATES} states, and "
-            f"{MAX_SECONDS:g} s to translate. Fix the order of the visits, as in F(A & F B), use "
-            "fewer X, or split the task."
+            f"{MAX_SECONDS:g} s of processor time to translate. Fix the order of the visits, as in "
+            "F(A & F B), use fewer X, or split the task."
         ) from None
     size = len(laps)
     order = np.roll(np.arange(size), -2)  # the accepting and the rejecting state come last

@@ -17,7 +17,7 @@ _PROPERTY = re.compile(
 )
 _BRACKETS = re.compile(r"\s*\[(?P<path>.*)\]\s*(?:;\s*)?(?://.*)?", re.DOTALL)
 _PRISM_BOUND = re.compile(r"\b[FGUWR]\s*(?:[<>]=?|=)\s*[\w(]")
-_QUOTED = re.compile(r"""["“'][^"”']*["”']""")
+_QUOTED = re.compile(r"""["“][^"”]*["”]|'[^']*'""")
 
 Nature = Literal["robust", "cooperative"]
 _NATURES: dict[str | None, Nature] = {"min": "robust", "max": "cooperative"}

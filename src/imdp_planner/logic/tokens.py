@@ -34,9 +34,10 @@ _SPELLINGS: dict[tuple[Kind, str], tuple[str, ...]] = {
 }
 _MEANINGS = {word: meaning for meaning, words in _SPELLINGS.items() for word in words}
 _SYMBOLS = sorted((word for word in _MEANINGS if not word.isalnum()), key=len, reverse=True)
-_PIECE = re.compile(
-    r"""["“'](?P<quoted>[^"”']*)["”']"""
-    r"|(?P<range>\[\s*\d{1,9}\s*(?:(?::|\.\.|,)\s*\d{1,9}\s*)?\])"
+_OPENING, _CLOSING = "\"“'‘", "\"”'’"
+_UNQUOTED = (
+    r"(?P<range>\[\s*\d{1,9}\s*(?:(?::|\.\.|,)\s*\d{1,9}\s*)?\])"
+    r"|(?P<bad_range>\[[^\]\d]*\d[^\]]*\])"
     r"|(?P<word>\w+(?:[.-]\w+)*)"
     rf"|(?P<symbol>{'|'.join(map(re.escape, _SYMBOLS))})"
     r"|(?P<other>\S)"
@@ -61,7 +62,7 @@ class Token(NamedTuple):
 
 def tokenize(formula: str, atoms: Collection[str]) -> list[Token]:
     """The formula's tokens. Raises ``InputError`` for an unknown name or character."""
-    pieces = list(_PIECE.finditer(formula))
+    pieces = list(re.finditer(f"{_quoted(atoms)}|{_UNQUOTED}", formula))
     tokens: list[Token] = []
     for piece, following in zip(pieces, [*pieces[1:], None], strict=False):
         text, column = piece.group(), piece.start() + 1
@@ -71,6 +72,11 @@ def tokenize(formula: str, atoms: Collection[str]) -> list[Token]:
             tokens.append(Token("atom", piece["quoted"], column))
         elif piece.lastgroup == "range":
             tokens.append(_with_range(tokens.pop() if tokens else None, text, column))
+        elif piece.lastgroup == "bad_range":
+            raise InputError(
+                f"The formula has a syntax error at column {column}: {text} does not fit here. "
+                "Bounds count whole steps, not seconds or metres, as in X[3], F[0:5] or G[0:5]."
+            )
         elif piece.lastgroup == "other":
             raise InputError(
                 f"The formula has a syntax error at column {column}: unexpected {text!r}. Use "
@@ -83,6 +89,14 @@ def tokenize(formula: str, atoms: Collection[str]) -> list[Token]:
         else:
             tokens.extend(_split_prefixes(text, column, atoms))
     return tokens
+
+
+def _quoted(atoms: Collection[str]) -> str:
+    """The pattern of a name in quotes of any kind. A known name may itself hold quotes."""
+    known = sorted((atom for atom in atoms if set(atom) & set(_CLOSING)), key=len, reverse=True)
+    unknown = rf"""(?<=["“])[^"”]*(?=["”])|[^{_CLOSING}]*"""
+    names = "|".join([*map(re.escape, known), unknown])
+    return f"[{_OPENING}](?P<quoted>{names})[{_CLOSING}]"
 
 
 def _acts_as_operator(

@@ -1,11 +1,13 @@
 """Nondeterministic automata for co-safe terms: Spot's, or the tableau's where Spot is missing.
 
 Spot cannot be interrupted, and its work can be exponential in the formula's size. All but small
-terms are therefore translated in a child process, which runs this module under a time limit.
+terms are therefore translated in a child process, which runs this module. Its limit is on the
+processor time that Spot takes, so a busy machine gives the same answer as an idle one.
 """
 
 import os
 import pickle
+import signal
 import subprocess
 import sys
 from collections.abc import Sequence
@@ -36,12 +38,11 @@ def translate(readings: Sequence[Reading]) -> list[Nondeterministic | None]:
             input=pickle.dumps(readings),
             env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)},
             capture_output=True,
-            timeout=MAX_SECONDS,
             check=True,
         )
-    except subprocess.TimeoutExpired:
-        return [None] * len(readings)
     except subprocess.CalledProcessError as error:
+        if error.returncode == -signal.SIGPROF:
+            return [None] * len(readings)
         last_line = error.stderr.decode(errors="replace").strip().rpartition("\n")[2]
         cause = last_line or f"exit status {error.returncode}"
         raise InputError(f"Spot could not translate the formula ({cause}). Shorten it.") from error
@@ -106,5 +107,17 @@ def _spot_formula(spot: Any, term: Term) -> Any:
     return made[-1]
 
 
+def _serve() -> None:
+    """The child's work. The kernel ends it with SIGPROF once it has used up its processor time."""
+    readings = pickle.load(sys.stdin.buffer)
+    load_spot()
+    signal.signal(signal.SIGPROF, signal.SIG_DFL)  # the parent may have ignored or blocked it
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGPROF])
+    signal.setitimer(signal.ITIMER_PROF, MAX_SECONDS)
+    automata = [_run_spot(reading) for reading in readings]
+    signal.setitimer(signal.ITIMER_PROF, 0)
+    pickle.dump(automata, sys.stdout.buffer)
+
+
 if __name__ == "__main__":
-    pickle.dump([_run_spot(each) for each in pickle.load(sys.stdin.buffer)], sys.stdout.buffer)
+    _serve()
