@@ -84,14 +84,20 @@ class Plant:
         else:
             self.referee.step(start, end)
         self.position = end
-        driver = self._scenario.driver
+        driver, length = self._scenario.driver, math.hypot(*displacement)
         self.seconds += self._scenario.simulator.step_duration
-        self.seconds += math.hypot(*displacement) / driver.max_speed
-        self.seconds += abs(turn) / driver.max_turn_rate if driver.base == "differential" else 0.0
+        self.seconds += _duration(length, driver.max_speed, driver.max_acceleration)
+        self.seconds += _duration(abs(turn), driver.max_turn_rate, driver.max_turn_acceleration)
         return end.copy()
 
     def stand(self) -> None:
         """Stay where it is, once the planner has no more moves."""
+
+
+def _duration(distance: float, speed: float, acceleration: float) -> float:
+    """The least time (s) from rest to rest within these limits, for a length or an angle."""
+    peak = min(speed, math.sqrt(distance * acceleration))
+    return distance / peak + peak / acceleration if peak else 0.0
 
 
 def _noise(scenario: Scenario, seed: int) -> Iterator[Floats]:
