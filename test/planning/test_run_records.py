@@ -4,6 +4,7 @@ import json
 import resource
 import shutil
 import signal
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ import pytest
 
 from imdp_planner import InputError, Outcome, Planner, PlannerError
 from imdp_planner.formats.record import read_record
+from imdp_planner.geometry.geotiff import write_geotiff
 from imdp_planner.scenario.loader import scenario_from_parameters
 
 VERSION_1 = Path(__file__).with_name("run_version_1.jsonl")
@@ -99,23 +101,67 @@ def test_two_planners_cannot_share_a_record(variant, recorded):
     first.close()
 
 
-def test_a_full_disk_withholds_the_command_and_loses_no_sample(variant, recorded):
-    path, robot = recorded
-    planner = Planner(variant(), record=path)
-    robot.move(planner.step(robot.position))
-    limits, handler = (
-        resource.getrlimit(resource.RLIMIT_FSIZE),
-        signal.signal(signal.SIGXFSZ, signal.SIG_IGN),
-    )
+@contextmanager
+def full_disk(path):
+    """Room for a part of one more line."""
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    handler = signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
     resource.setrlimit(resource.RLIMIT_FSIZE, (path.stat().st_size + 100, limits[1]))
     try:
-        with pytest.raises(PlannerError, match="cannot be written"):
-            planner.step(robot.position)
+        yield
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
         signal.signal(signal.SIGXFSZ, handler)
-    status = robot.drive(planner)
+
+
+@pytest.fixture
+def unwritten(variant, recorded):
+    """A planner whose last sample found the disk full."""
+    path, robot = recorded
+    planner = Planner(variant(), record=path)
+    robot.move(planner.step(robot.position))
+    with full_disk(path), pytest.raises(PlannerError, match="cannot be written"):
+        planner.step(robot.position)
+    return planner
+
+
+def test_a_full_disk_withholds_the_command_and_loses_no_sample(recorded, unwritten):
+    path, robot = recorded
+    status = robot.drive(unwritten)
     assert status.outcome is Outcome.SATISFIED and len(read_record(path).samples) == status.samples
+
+
+def test_closing_writes_what_a_full_disk_had_refused(recorded, unwritten):
+    unwritten.close()
+    assert len(read_record(recorded[0]).samples) == unwritten.status.samples == 5
+
+
+def test_closing_on_a_disk_that_is_still_full_says_so_and_leaves_a_whole_record(
+    variant, recorded, unwritten, caplog
+):
+    with full_disk(recorded[0]):
+        unwritten.close()
+    assert Planner(variant(), record=recorded[0]).status.samples == 4
+    assert "closed without its last" in caplog.text and "torn" not in caplog.text
+
+
+@pytest.mark.parametrize("written_in_full", [False, True], ids=["now", "earlier releases"])
+def test_a_runs_folder_can_be_moved(variant, recorded, tmp_path, written_in_full):
+    folder, below = tmp_path.resolve() / "monday", "" if written_in_full else "maps/"
+    heights = folder / f"{below}day.tif"
+    heights.parent.mkdir(parents=True)
+    write_geotiff(heights, np.zeros((5, 5)), np.ones(2))
+    scenario = variant(world__height_map=heights, drift__samples=recorded[0])
+    planner = Planner(scenario, record=(path := folder / "day.jsonl"))
+    planner.step([0.5, 0.5])
+    planner.close()
+    assert str(folder) not in path.read_text()
+    if written_in_full:
+        path.write_text(path.read_text().replace('"day.tif"', json.dumps(str(heights))))
+    moved = Path(shutil.copytree(folder, folder.with_name("kept")))  # the old place is in use still
+    parameters = read_record(moved / "day.jsonl").parameters
+    assert parameters["world.height_map"] == str(moved / f"{below}day.tif")
+    assert parameters["drift.samples"] == str(recorded[0].resolve())  # which lies elsewhere
 
 
 def test_a_record_warm_starts_another_run(variant, recorded):

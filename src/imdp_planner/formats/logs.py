@@ -3,17 +3,17 @@
 import logging
 import os
 from pathlib import Path
-from typing import Any
 
 from imdp_planner.errors import InputError
 from imdp_planner.formats.bags import BagOptions, is_bag, read_bag
-from imdp_planner.formats.record import RunRecord, is_record, read_record, require_same_feedback
+from imdp_planner.formats.record import is_record, read_record, require_same_feedback
 from imdp_planner.formats.step_table import read_step_table
 from imdp_planner.formats.steps import Steps
 from imdp_planner.learning.samples import Samples
 from imdp_planner.motion.dynamics import Dynamics
 
 _LOGGER = logging.getLogger(__name__)
+_ARCHIVES = (".7z", ".bz2", ".gz", ".lz4", ".rar", ".tar", ".tgz", ".xz", ".zip", ".zst", ".zstd")
 
 
 def read_samples(
@@ -56,20 +56,15 @@ def read_log(
             record, feedback or record.parameters.get("driver.feedback", "wheels")
         )
         samples = record.samples_under(dynamics)
-        return Steps(samples, samples.commands[0], "a run record", parameters=_parameters(record))
+        return Steps(samples, samples.commands[0], "a run record", parameters=record.parameters)
     if path.is_dir():
         raise InputError(
             f"{path} is a folder with no rosbag2 and no run record in it. Give a bag's folder, "
             "an .mcap or .db3 file, a run record, or a CSV file."
         )
+    if path.suffix.lower() in _ARCHIVES and path.is_file():
+        raise InputError(
+            f"{path} is compressed or an archive. Unpack it, and give the bag, the run record or "
+            "the table in it. Only a bag's .mcap.zst and .db3.zst files are read as they are."
+        )
     return read_step_table(path, dynamics)
-
-
-def _parameters(record: RunRecord) -> dict[str, Any]:
-    """The record's. If its height map has been moved along with it, they name the new place."""
-    named = record.parameters.get("world.height_map")
-    if isinstance(named, str) and not os.path.exists(named):
-        beside = record.path.parent / Path(named).name
-        if os.path.exists(beside):
-            return record.parameters | {"world.height_map": str(beside)}
-    return record.parameters

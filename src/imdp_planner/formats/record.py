@@ -26,6 +26,7 @@ from imdp_planner.formats.record_entries import (
     TaskEntry,
     WorldEntry,
 )
+from imdp_planner.formats.record_paths import with_absolute_paths, with_relative_paths
 from imdp_planner.formats.record_samples import derived_samples, recorded_samples
 from imdp_planner.formats.record_world import check_world, differences
 from imdp_planner.geometry.grid import Grid
@@ -146,6 +147,7 @@ def read_record(path: str | os.PathLike[str]) -> RunRecord:
                 _LOGGER.warning("%s: dropped the torn last entry, line %d.", found[0], number)
                 break
             length = file.tell()
+    entries = [with_absolute_paths(e, found[0]) if isinstance(e, TaskEntry) else e for e in entries]
     return RunRecord(found[0], world, entries, length)
 
 
@@ -217,6 +219,7 @@ class RecordWriter:
 
     def __init__(self, path: Path, world: RecordedWorld, mapped: bool = False) -> None:
         self.path = path
+        self._place = path.absolute()  # whatever becomes of the working directory
         self._backlog = b""
         self._old_version: int | None = None  # where its digit stands
         self._synced = time.monotonic()
@@ -237,8 +240,14 @@ class RecordWriter:
         Raises:
             RecordError: If they cannot be written. The file is then as it was before.
         """
-        self._backlog += b"".join(entry.model_dump_json().encode() + b"\n" for entry in entries)
+        torn = bool(self._backlog)  # a full disk may even have refused to take the remains back
+        for entry in entries:
+            if isinstance(entry, TaskEntry):
+                entry = with_relative_paths(entry, self._place)
+            self._backlog += entry.model_dump_json().encode() + b"\n"
         try:
+            if torn:
+                self._file.truncate(self._length)
             self._upgrade()
             written = 0
             while written < len(self._backlog):
@@ -256,10 +265,18 @@ class RecordWriter:
         self._backlog = b""
 
     def close(self) -> None:
-        if not self._file.closed:
-            with contextlib.suppress(OSError):
-                os.fsync(self._file.fileno())
-            self._file.close()
+        """Write what an earlier call could not, or warn that it is lost, and let go of the file."""
+        if self._file.closed:
+            return
+        try:
+            if self._backlog:
+                self.append()
+        except RecordError as error:
+            lines = self._backlog.count(b"\n")
+            _LOGGER.warning("%s It is closed without its last %d line(s).", error, lines)
+        with contextlib.suppress(OSError):
+            os.fsync(self._file.fileno())
+        self._file.close()
 
     def _resume(self, world: RecordedWorld, mapped: bool) -> RunRecord | None:
         try:
@@ -286,7 +303,7 @@ class RecordWriter:
     def _upgrade(self) -> None:
         """An older record's lines are valid as they are. One digit says that newer ones follow."""
         if self._old_version is not None:
-            with self.path.open("r+b", buffering=0) as file:
+            with self._place.open("r+b", buffering=0) as file:
                 file.seek(self._old_version)
                 file.write(str(VERSION).encode())
             self._old_version = None
