@@ -1,5 +1,6 @@
 """Steps from bags of a drive whose drift is known."""
 
+import gzip
 import shutil
 import sqlite3
 from contextlib import closing
@@ -213,6 +214,101 @@ def test_a_killed_recorders_journal_is_read_and_left_alone(tmp_path):
     assert_slides(steps := read_bag(killed, BY_TIME))
     assert "1 of the messages on /pose are damaged" in steps.warnings[0]
     assert before == {file: file.read_bytes() for file in killed.iterdir()}
+
+
+@pytest.mark.parametrize("storage", [StoragePlugin.SQLITE3, StoragePlugin.MCAP])
+def test_a_zst_file_is_read_once_and_other_archives_are_named(tmp_path, storage):
+    bag = record(tmp_path, drive(), storage, packed="FILE")
+    (packed,) = bag.glob("*.zstd")
+    copy = Path(shutil.copy(packed, packed.with_suffix(".zst")))
+    assert_slides(read_bag(copy, BY_TIME))
+    for _ in ("in both forms", "under another name than the metadata's"):
+        assert_slides(steps := read_bag(bag, BY_TIME))
+        assert not steps.warnings
+        packed.unlink(missing_ok=True)
+    (archive := tmp_path / "bag.tar.gz").write_bytes(gzip.compress(copy.read_bytes()))
+    with pytest.raises(InputError, match="Unpack it"):
+        read_samples(archive)
+
+
+def weaving(stamp=lambda topic, time: time, motion="/odom"):
+    """A drive that changes its speed and its turn, so that a wrong clock shows."""
+    speeds, turns = 0.5 + 0.3 * np.sin(TIMES[:-1]), 0.6 * np.sin(0.7 * TIMES[:-1])
+    yaws = np.concatenate([[0], np.cumsum(turns / 10)])
+    chords = speeds / 10 * np.sinc(turns / 20 / np.pi) * np.exp(1j * (yaws[:-1] + turns / 20))
+    driven = np.concatenate([[0], np.cumsum(chords)])
+    twists = list(zip(TIMES, map(twist, speeds, turns), strict=False))
+    topics = {
+        "/pose": poses("PoseStamped", "map", driven + SLIDE * TIMES, yaws),
+        "/odom": poses("nav_msgs/Odometry", "odom", driven * np.exp(2j), yaws + 2),
+        "/cmd_vel": twists,
+        "/stamped/cmd_vel": [(t, new("TwistStamped", header(t, ""), each)) for t, each in twists],
+    }
+    chosen = {name: list(topics[name]) for name in ("/pose", motion)}
+    for name, messages in chosen.items():
+        for time, message in messages if name != "/cmd_vel" else ():
+            message.header = header(stamp(name, time), message.header.frame_id)
+    return chosen
+
+
+@pytest.mark.parametrize("motion", ["/odom", "/stamped/cmd_vel"])
+@pytest.mark.parametrize(
+    "error",
+    [lambda t: 0.4, lambda t: -1.2, lambda t: 45, lambda t: -20 * (t > 12), lambda t: 9 * (t > 22)],
+    ids=["ahead", "behind", "far ahead", "set back", "set forward"],
+)
+def test_a_localiser_on_another_clock_gives_the_true_drift(tmp_path, error, motion):
+    topics = weaving(lambda topic, time: time + error(time) * (topic == "/pose"), motion)
+    assert_slides(steps := read_bag(record(tmp_path, topics), BY_TIME), tolerance=1e-5)
+    assert len(steps.warnings) == 1 and "clock" in steps.warnings[0]
+
+
+def test_commands_stamped_by_the_wall_clock_are_timed_by_the_simulators(tmp_path):
+    def wall(time):
+        return 1e6 + 3 * time
+
+    topics = weaving(lambda name, time: time if name == "/pose" else wall(time), "/stamped/cmd_vel")
+    assert_slides(read_bag(record(tmp_path, topics, clock=wall), BY_TIME), tolerance=1e-5)
+
+
+@pytest.mark.parametrize("skew", [0.0, 0.8])
+def test_a_pose_that_is_recorded_late_is_not_taken_for_a_wrong_clock(tmp_path, skew):
+    topics = weaving(lambda topic, time: time + skew * (topic == "/pose"))
+    topics["/pose"] = [(time + 0.3, message) for time, message in topics["/pose"]]
+    assert_slides(steps := read_bag(record(tmp_path, topics), BY_TIME), tolerance=1e-5)
+    assert ["0.80 s apart" in warning for warning in steps.warnings] == [True] * bool(skew)
+
+
+@pytest.mark.parametrize("spoiled", ["/pose", "/odom"])
+@pytest.mark.parametrize("error", [86400, -100])
+def test_a_stray_stamp_costs_one_message(tmp_path, spoiled, error):
+    topics = weaving(lambda topic, time: time + error * (topic == spoiled and time in (4.5, 4.6)))
+    assert_slides(steps := read_bag(record(tmp_path, topics), BY_TIME))
+    assert len(steps.warnings) == 1 and steps.warnings[0].startswith("2 of the messages")
+
+
+@pytest.mark.parametrize("motion", ["/odom", "/cmd_vel"])
+def test_no_step_is_lost_but_that_across_a_reset_of_the_stamps(tmp_path, motion):
+    topics = weaving(lambda topic, time: time - 17 * (time > 17.55), motion)
+    bag = record(tmp_path, topics, clock=lambda time: 1.7e9 + time)
+    assert_slides(steps := read_bag(bag, BY_TIME), count=29, tolerance=1e-5)
+    assert len(steps.warnings) == 1 and "reset 1 time" in steps.warnings[0]
+
+
+@pytest.mark.parametrize("motion", ["/odom", "/cmd_vel"])
+def test_two_stretches_that_a_recorders_reset_has_mixed_give_no_false_step(tmp_path, motion):
+    def bag(back):
+        def clock(time):
+            return time - back * (time > 15.05)
+
+        topics = weaving(lambda topic, time: clock(time), motion)
+        return record(tmp_path / str(back), topics, clock=lambda time: 100 + clock(time))
+
+    steps = read_bag(bag(3.04), BY_TIME)
+    assert_slides(steps, count=21, tolerance=1e-5)
+    assert len(steps.warnings) == 1 and "clock was reset" in steps.warnings[0]
+    with pytest.raises(InputError, match="clock was reset"):
+        read_bag(bag(14.04), BY_TIME)
 
 
 def tf(time, parent, child, at=0j, yaw=0.0):

@@ -18,8 +18,8 @@ from typing import Any
 from imdp_planner.errors import InputError
 from imdp_planner.scenario.text import read_text
 
-_DATA_FILE = re.compile(r"(?P<bag>[^.].*?)(_\d+)?\.(mcap|db3)(\.zstd)?", re.IGNORECASE)
-_LISTED_FILE = re.compile(r"""^\s*-\s*["']?(?:[^:\n]*/)?([^:\n]+\.(?:mcap|db3)(?:\.zstd)?)""", re.M)
+_DATA_FILE = re.compile(r"(?P<bag>[^.].*?)(_\d+)?\.(mcap|db3)(\.zstd?)?", re.IGNORECASE)
+_LISTED_FILE = re.compile(r"""^\s*-\s*["']?(?:[^:\n]*/)?([^:\n]+\.(?:mcap|db3))""", re.M)
 _ZSTD, _SQLITE = b"\x28\xb5\x2f\xfd", b"SQLite format 3"
 _MAX_METADATA = 10**7
 
@@ -72,7 +72,8 @@ def read_channels(path: Path, types: Collection[str], warnings: list[str]) -> Ch
 
 
 def _own_files(path: Path, warnings: list[str]) -> list[Path]:
-    files = data_files(path)
+    # A file that was being compressed, or has been unpacked, is there in both forms.
+    files = list({_plain_name(file.name): file for file in data_files(path)[::-1]}.values())[::-1]
     if not files:
         raise InputError(f"{path} has no .mcap or .db3 file. Copy the whole bag.")
     try:
@@ -80,17 +81,16 @@ def _own_files(path: Path, warnings: list[str]) -> list[Path]:
     except InputError:
         return files
     listed = set(_LISTED_FILE.findall(metadata))
-    bags = {_bag_name(file) for file in files if file.name in listed}
+    bags = {_bag_name(file) for file in files if _plain_name(file.name) in listed}
     if not bags:
         return files
-    if missing := sorted(listed - {file.name for file in files}):
+    if missing := sorted(listed - {_plain_name(f.name) for f in files}):
         warnings.append(f"{path} lacks {', '.join(missing)}, and is read without.")
-    # A recorder that is stopped while compressing leaves a file in both forms.
-    return [
-        file
-        for file in files
-        if _bag_name(file) in bags and (file.suffix != ".zstd" or file.with_suffix("") not in files)
-    ]
+    return [file for file in files if _bag_name(file) in bags]
+
+
+def _plain_name(name: str) -> str:
+    return re.sub(r"(?i)\.zstd?$", "", name)
 
 
 def _bag_name(file: Path) -> str:

@@ -8,14 +8,14 @@ import numpy as np
 from imdp_planner.arrays import Floats, Ints
 from imdp_planner.errors import InputError
 from imdp_planner.formats.bag_choice import TopicChoice, is_wheels
+from imdp_planner.formats.bag_clocks import common_times, in_order
 from imdp_planner.formats.bag_files import data_files
 from imdp_planner.formats.bag_topics import TWISTS, Topic, read_topics
 from imdp_planner.formats.steps import Steps
-from imdp_planner.formats.tracks import JUMP_DISTANCE, Drive, Track, integrate
+from imdp_planner.formats.tracks import BREAK_SECONDS, JUMP_DISTANCE, Drive, Track, integrate
 from imdp_planner.scenario.values import LARGEST_NUMBER
 
 _WANTED_STEPS = 30  # with fewer, the default step is halved, at most twice
-_SAME_CLOCK = 2.0  # s: the most that a message's stamp lags its recording on one clock
 _USUAL_TIMEOUT = 0.5  # s, as in ros2_control
 
 
@@ -98,11 +98,12 @@ def _bag_of(path: Path) -> Path:
 
 
 def _pair(pose: Topic, motion: Topic, timeout: float | None, warnings: list[str]) -> Drive:
-    pose_times, motion_times = _common_times(pose, motion)
+    pose_times, motion_times = _common_times(pose, motion, warnings)
     measured = _track(*_usable(pose, pose_times, warnings))
     times, rows = _usable(motion, motion_times, warnings)
     if motion.type in TWISTS:
-        pauses = np.count_nonzero((np.diff(times) > _USUAL_TIMEOUT) & rows[:-1].any(axis=1))
+        silent = (np.diff(times) > _USUAL_TIMEOUT) & (np.diff(times) < BREAK_SECONDS)
+        pauses = np.count_nonzero(silent & rows[:-1].any(axis=1))
         if timeout is None and pauses:
             timeout = _likelier_timeout(times, rows, measured)
             seen = "keeps going" if timeout == np.inf else f"stops after {timeout:g} s"
@@ -130,40 +131,32 @@ def _likelier_timeout(times: Floats, twists: Floats, measured: Track) -> float:
     def mismatch(timeout: float) -> float:
         intended = integrate(times, twists, timeout, measured.times).at(measured.times)
         gaps = np.abs(np.diff(measured.positions)) - np.abs(np.diff(intended.positions))
-        return float(np.abs(gaps[measured.times[1:] <= times[-1]]).sum())
+        counted = (measured.times[1:] <= times[-1]) & (np.diff(measured.times) < BREAK_SECONDS)
+        return float(np.abs(gaps[counted]).sum())
 
     return min((_USUAL_TIMEOUT, np.inf), key=mismatch)
 
 
-def _common_times(pose: Topic, motion: Topic) -> tuple[Floats, Floats]:
-    """Both topics' times on one clock: their stamps where possible, since those have no lag."""
-    if not np.ptp(pose.stamps):
-        return pose.received, motion.received
-    pose_lag = np.median(pose.received - pose.stamps)
-    if np.ptp(motion.stamps):
-        at_poses = np.interp(pose.received, motion.received, motion.stamps)
-        if abs(np.median(at_poses - pose.stamps)) < _SAME_CLOCK:
-            return pose.stamps, motion.stamps
-    if abs(pose_lag) < _SAME_CLOCK:
-        return pose.stamps, motion.received
-    # The stamps are simulated time, which need not pass at the recorder's rate.
-    lags = np.interp(motion.received, pose.received, pose.received - pose.stamps)
-    return pose.stamps, motion.received - lags
+def _common_times(
+    pose: Topic, motion: Topic, warnings: list[str] | None = None
+) -> tuple[Floats, Floats]:
+    """Both topics' times on one clock, for ``_usable``."""
+    return common_times(pose, motion, [] if warnings is None else warnings)
 
 
 def _usable(topic: Topic, times: Floats, warnings: list[str]) -> tuple[Floats, Floats]:
-    """The messages that are finite and newer than all before them."""
-    finite = np.all(np.abs(topic.rows) < LARGEST_NUMBER, axis=1)
-    times, rows = times[finite], topic.rows[finite]
-    ahead = times - np.concatenate([[-np.inf], np.maximum.accumulate(times)[:-1]])
-    if broken := np.count_nonzero(~finite) + np.count_nonzero(ahead < 0):
+    """The messages that are finite and in order of time."""
+    finite, timed = np.all(np.abs(topic.rows) < LARGEST_NUMBER, axis=1), np.isfinite(times)
+    kept = in_order(np.where(finite, times, np.nan))
+    repeated = finite & np.isin(times, times[kept])
+    if broken := np.count_nonzero(timed & ~repeated):
         warnings.append(
-            f"{broken} of the messages on {topic.name} hold NaN or come out of order, "
-            "and are left out."
+            f"{broken} of the messages on {topic.name} hold NaN or have a stamp that is out of "
+            "order, and are left out."
         )
-    if np.count_nonzero(ahead > 0) < 2:
+    if np.count_nonzero(kept) < 2:
         raise InputError(f"{topic.name} has fewer than two finite messages in order of time.")
-    return times[ahead > 0], rows[ahead > 0]
+    return times[kept], topic.rows[kept]
 
 
 def _track(times: Floats, rows: Floats) -> Track:

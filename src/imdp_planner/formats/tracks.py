@@ -11,6 +11,9 @@ from imdp_planner.learning.samples import Samples
 JUMP_DISTANCE = 0.3
 """Two tracks that disagree by more than this (m) from one pose to the next have jumped."""
 
+BREAK_SECONDS = 3600.0
+"""Poses this far apart in time (s) belong to separate drives, and no step joins them."""
+
 _LONGEST_GAP = 0.5  # s of missing odometry that is still interpolated
 _DETOUR = 2.0  # a step whose path is this many step lengths long is a loop, not a step
 _TURNED = 0.5  # rad
@@ -73,8 +76,10 @@ class Drive:
         self.jumps: Bools = np.abs(seen - meant) > np.maximum(
             JUMP_DISTANCE, np.minimum(seen, meant)
         )
+        self._breaks = np.diff(measured.times) >= BREAK_SECONDS
+        self.jumps &= ~self._breaks
         self.has_headings = bool(measured.yaws.any() or np.ptp(intended.yaws) < _TURNED)
-        self._travelled = np.concatenate([[0.0], np.cumsum(meant)])
+        self._travelled = np.concatenate([[0.0], np.cumsum(meant * ~self._breaks)])
 
     @property
     def distance(self) -> float:
@@ -88,7 +93,7 @@ class Drive:
         for last in range(1, len(times)):
             chord = abs(positions[last] - positions[first])
             path = self._travelled[last] - self._travelled[first]
-            if self.jumps[last - 1]:
+            if self.jumps[last - 1] or self._breaks[last - 1]:
                 first = last
             elif (length and chord >= length - 1e-9) or (
                 duration and times[last] - times[first] >= duration - 1e-6
