@@ -211,6 +211,7 @@ def _slip_settings(rng) -> dict:
     return keys | {
         **{f"slip.{name}": most * rng.uniform(0.2, 1) for name, most in largest.items()},
         "drift.model": "slip",
+        "slip.logged_steps": 1000,  # the plant is drawn from these very values
         "slip.known_slope": 8.0,
         "slip.length_scale": pick(rng, {0.7: 1, 1.5: 1}),
         "slip.correlation": pick(rng, {0.0: 1, 0.3: 1, 0.6: 1}),

@@ -26,6 +26,7 @@
       slope_drive: [0.052, -0.016, 0.0433]
       slope_climb: [-0.014, 0.002, 0.0545]
       slope_turn: [0.59, 0.01, 0.0832]
+      logged_steps: 200
       known_slope: 24.9
       ground_drive: 0.0038
       ground_turn: 0.0338

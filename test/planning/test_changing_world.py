@@ -180,5 +180,6 @@ def test_a_turn_at_the_goal_needs_room_to_slide(variant, make_floor):
     for formula, beside_wet in (("F Goal", True), ("!Wet U Goal", False)):
         scenario = variant("robot", regions__Goal=GOAL, task__formula=formula, **slides)
         planner = make_floor(*WALL).planner(scenario)
-        assert planner.may_turn([1.5, 2.0], 0.0, 3.0) and not planner.may_turn([2.6, 2.0], 0.0, 3.0)
-        assert planner.may_turn([3.9, 2.0], 0.0, 3.0) == beside_wet
+        turns = [planner.turn_command([x, 2.0], 0.0, 3.0, 1) for x in (1.5, 2.6, 3.9)]
+        assert turns[0] and not turns[1]
+        assert bool(turns[2]) == beside_wet

@@ -324,7 +324,7 @@ def test_a_name_that_is_read_at_the_start_alone_gets_a_warning(formula, once, ca
 
 @pytest.mark.parametrize(("stated", "proven"), [(16, False), (8, True)])
 def test_no_probability_is_claimed_while_the_tails_are_lighter_than_a_log_showed(stated, proven):
-    tails = {"slip.tail_degrees": stated, "slip.logged_tail_degrees": 8}
+    tails = {"slip.tail_degrees": stated, "slip.logged_tail_degrees": 8, "slip.logged_steps": 200}
     planner = Planner(yard("F A", ENDS, sliding(0.01) | tails))
     drive(planner, [1.0, 2.0])
     status = planner.status

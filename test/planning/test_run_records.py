@@ -80,7 +80,7 @@ def test_a_record_cut_at_any_byte_resumes_with_its_whole_lines(variant, recorded
     "damage, named",
     [
         (lambda text: text.replace('"type":"step"', '"type":"stop"', 1), "line 3"),
-        (lambda text: text.replace('"version":2', '"version":3', 1), "Upgrade"),
+        (lambda text: text.replace('"version":3', '"version":4', 1), "Upgrade"),
         (lambda text: text.replace('"Goal":[4.0', '"Goal":[3.0', 1), "another world.*regions"),
         (lambda text: "my notes, with no line end", "not a run record"),
     ],

@@ -78,7 +78,7 @@ def test_old_samples_of_an_unknown_function_are_refused(variant, make_robot, tmp
     with pytest.raises(InputError, match="same function"):
         Planner(scenario, record=path)
     Planner(scenario, dynamics=f, record=path).step([0.5, 1.5])
-    assert json.loads(path.read_text().partition("\n")[0])["version"] == 2
+    assert json.loads(path.read_text().partition("\n")[0])["version"] == 3
     assert np.abs(read_record(path).samples_under(f).drifts).max() <= 0.04
 
 

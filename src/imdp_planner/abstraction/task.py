@@ -146,6 +146,13 @@ class Task:
                 read.add(int(effects[letter]))
         return trodden
 
+    def after_passing(self, stage: int, own: int, passed: Sequence[int], end: int) -> int:
+        """The stage after those of these letters that count against the task, short of failure."""
+        for index in self.trodden(stage, own, passed, end):
+            if self.after(stage, passed[index]) < self.stages:
+                stage = self.after(stage, passed[index])
+        return stage
+
     def stages_in(self, other: "Task") -> Ints:
         """For each state, one that means the same in an automaton with these letters and more."""
         letters = [other.alphabet.index(letter) for letter in self.alphabet]

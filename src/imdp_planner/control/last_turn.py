@@ -2,8 +2,6 @@
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from imdp_planner.control.handshake import PositionFix
 from imdp_planner.control.pose import wrap
 from imdp_planner.planning.status import Command, Outcome
@@ -54,9 +52,4 @@ class LastTurn:
 
 def turn_command(planner: "Planner", fix: PositionFix, turn: float, step: int) -> Command | None:
     """A step of no length, unless the robot may slide into something as it turns."""
-    here, still = fix.position, np.zeros_like(fix.position)
-    if not planner.may_turn(here, fix.heading, turn):
-        return None
-    slide = planner.predict(here, still, heading=fix.heading, turn=turn)
-    tube = np.array([[here, still], [here, slide.bound], [slide.end, slide.bound]])
-    return Command(step, planner.world.grid.cell_of(here), here, still, tube, round=True)
+    return planner.turn_command(fix.position, fix.heading, turn, step)

@@ -87,6 +87,7 @@ def compare(
     if best != "place" and not no_slip:
         slip = propose_slip(steps, slopes, scenario.slip, blank=best == "wheels")
         parameters |= {"drift.model": "slip"} | slip.parameters
+        parameters["slip.logged_steps"] = len(steps)
         if degrees := proposals[best].heavier_tails(scenario.slip.tail_degrees):
             parameters["slip.logged_tail_degrees"] = float(degrees)
     if slopes.relief is not None:

@@ -291,7 +291,7 @@ class RecordWriter:
         earlier = None if unborn else read_record(self.path)
         if earlier is not None:
             _check_same_world(earlier, world, mapped or len(earlier.worlds) > 1)
-            old = re.search(rb'"version":\s*(1)\b', opening.partition(b"\n")[0])
+            old = re.search(rb'"version":\s*([12])\b', opening.partition(b"\n")[0])
             self._old_version = old.start(1) if old else None
         self._length = 0 if earlier is None else earlier.length
         if opening:

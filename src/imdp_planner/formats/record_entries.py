@@ -1,6 +1,6 @@
 """The lines of a run record. Each is one JSON object.
 
-A field with a default is missing from the lines of version 1.
+A field with a default may be missing from the lines of an earlier version.
 """
 
 import base64
@@ -12,9 +12,12 @@ from numpy.typing import DTypeLike, NDArray
 from pydantic import BaseModel, ConfigDict, Field
 
 FORMAT = "imdp_planner run record"
-VERSION = 2
+VERSION = 3
 
 Point = tuple[float, ...]
+_Caution = tuple[
+    Annotated[float, Field(gt=0)], Annotated[float, Field(ge=1)], Annotated[float, Field(ge=1)]
+]
 
 
 def pack(array: NDArray[Any], dtype: DTypeLike) -> str:
@@ -94,6 +97,33 @@ class TaskEntry(_Line):
     configured_probability: float
     parameters: dict[str, Any]
     guarantee: str
+    configured_limits: dict[str, Any] | None = None  # the scenario's own adjustable parameters
+    cancelled: bool = False  # before the planner had any position
+
+
+class LayerEntry(_Line):
+    """The planner has been given a layer. The whole world follows with the next step."""
+
+    type: Literal["layer"] = "layer"
+    name: Literal["map", "keepout", "obstacles"]
+    map: RecordedMap | None  # None if it was removed
+    replaces: str | None  # the digest of the layer that the planner was started with, if any
+
+
+class RulesEntry(_Line):
+    """What the task's rules demand from here on, for each that the past has changed."""
+
+    type: Literal["rules"] = "rules"
+    states: dict[str, str]
+
+
+class ContradictionEntry(_Line):
+    """The model has been contradicted, other than by a step's sample."""
+
+    type: Literal["contradiction"] = "contradiction"
+    caution: _Caution
+    widenings: int = Field(ge=0)
+    refuted: bool
 
 
 class SamplesEntry(_Line):
@@ -146,9 +176,7 @@ class StepEntry(_Line):
     risk_spent: float = Field(ge=0)
     confidence_spent: float = Field(ge=0)
     total_uncertainty: float | None
-    caution: tuple[
-        Annotated[float, Field(gt=0)], Annotated[float, Field(ge=1)], Annotated[float, Field(ge=1)]
-    ]
+    caution: _Caution
     widenings: int = Field(ge=0)
     driven: bool | None = None  # whether the way here was the last command, cleanly carried out
     tube: tuple[tuple[Point, Point], ...] | None = None
@@ -168,4 +196,13 @@ class FrameEntry(_Line):
     lessons: tuple[str, ...] = ()
 
 
-Entry = WorldEntry | TaskEntry | SamplesEntry | StepEntry | FrameEntry
+Entry = (
+    WorldEntry
+    | LayerEntry
+    | TaskEntry
+    | RulesEntry
+    | ContradictionEntry
+    | SamplesEntry
+    | StepEntry
+    | FrameEntry
+)

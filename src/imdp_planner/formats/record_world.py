@@ -1,5 +1,6 @@
 """A world as a run record holds it, and its maps read back."""
 
+import hashlib
 import math
 from typing import Any
 
@@ -13,7 +14,8 @@ from imdp_planner.formats.record_entries import (
     pack,
     unpack,
 )
-from imdp_planner.geometry.world import World
+from imdp_planner.geometry.obstacles import Obstacles
+from imdp_planner.geometry.world import LayerName, World
 from imdp_planner.scenario.maps import FREE, MAX_PIXELS, OCCUPIED, OccupancyMap
 from imdp_planner.scenario.parameters import Scenario
 
@@ -26,16 +28,6 @@ def record_world(scenario: Scenario, world: World) -> RecordedWorld:
         known = np.isfinite(world.relief.steepest(grid.centers, grid.centers))
         heights = np.where(known, world.relief.heights(grid.centers), np.nan)
         relief = RecordedRelief(heights=pack(heights, "<f4"))
-    maps = [
-        RecordedMap(
-            name=name,
-            resolution=layer.source.resolution,
-            origin=layer.source.origin,
-            shape=layer.source.data.shape,
-            blocked=pack(np.packbits(layer.pixels), np.uint8),
-        )
-        for name, layer in world.layers.items()
-    ]
     return RecordedWorld(
         frame_id=scenario.world.frame_id,
         lower=grid.lower,
@@ -46,9 +38,28 @@ def record_world(scenario: Scenario, world: World) -> RecordedWorld:
         polygons=scenario.polygons,
         forbidden=pack(world.forbidden, np.bool_),
         robot_radius=world.robot_radius,
-        maps=tuple(maps),
+        maps=tuple(record_map(name, layer) for name, layer in world.layers.items()),
         relief=relief,
     )
+
+
+def record_map(name: LayerName, layer: Obstacles) -> RecordedMap:
+    return RecordedMap(
+        name=name,
+        resolution=layer.source.resolution,
+        origin=layer.source.origin,
+        shape=layer.source.data.shape,
+        blocked=pack(np.packbits(layer.pixels), np.uint8),
+    )
+
+
+def layer_digest(world: RecordedWorld, name: str) -> str | None:
+    """Tells one layer of this name from another; None if the world has none."""
+    for layer in world.maps:
+        if layer.name == name:
+            place = repr((layer.resolution, layer.origin, layer.shape)).encode()
+            return hashlib.sha256(place + blocked_pixels(layer).tobytes()).hexdigest()[:16]
+    return None
 
 
 def blocked_pixels(recorded: RecordedMap) -> Bools:

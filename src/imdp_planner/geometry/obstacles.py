@@ -41,11 +41,19 @@ class Obstacles:
         self._blocked = np.pad(self.pixels, 1, constant_values=not is_mask)
         self._last = np.array(self._blocked.shape[::-1]) - 1
         self._resolution = source.resolution
-        self._radius = radius
+        self._radius, self._core = radius, 0.0
+        self._grown: dict[tuple[float, float], Obstacles] = {}
         self._origin = np.array(source.origin[:2])
         self._axes = _rotation(source.origin[2]) / source.resolution
         self._cells: tuple[Grid, Bools] | None = None
         self._tree = shapely.STRtree(shapely.box(*_rectangles(self._blocked).T))
+
+    def grown(self, radius: float, core: float = 0.0) -> "Obstacles":
+        """The same pixels for another radius (m). Within ``core``, a robot may not back away."""
+        if (radius, core) not in self._grown:
+            other = self._grown[radius, core] = copy.copy(self)
+            other._radius, other._core, other._cells, other._grown = radius, core, None, {}
+        return self._grown[radius, core]
 
     def shows(self, other: OccupancyMap) -> bool:
         """Whether another map blocks just the same."""
@@ -100,25 +108,29 @@ class Obstacles:
         return blocked
 
     def blocks_escape(
-        self, start: Floats, slack: float, corners: Floats, landings: Floats
+        self, start: Floats, turns: Floats, corners: Floats, landings: Floats
     ) -> Bools:
         """The same for a robot that has a blocked pixel within its radius at the start.
 
-        Its landing must be clear of everything, and its path of all but the pixels within
-        ``slack`` more than the radius. From each of those the line to its target leads away.
+        Its landing must be clear of everything. Within the radius, no path may touch a pixel, and
+        none may come nearer to one but by the slide of the turn at its start. ``turns`` has the
+        corners of each turn's hull.
         """
-        here = shapely.points(self._to_pixels(start))
-        pressing = self._tree.query(here, "dwithin", (self._radius + slack) / self._resolution)
-        gaps = shapely.distance(here, self._tree.geometries[pressing])
-        if self._blocked[tuple(self._index(self._to_pixels(start))[::-1])] or not gaps.all():
+        if self._blocked[tuple(self._index(self._to_pixels(start))[::-1])]:
             return np.ones(len(corners), dtype=np.bool_)
         clearance = (self._radius + LENGTH_TOLERANCE) / self._resolution
-        ends = np.stack(np.broadcast_arrays(start, landings.mean(axis=1)), axis=1)
-        lines = shapely.linestrings(self._to_pixels(ends))[:, None]
-        nearest = shapely.distance(lines, self._tree.geometries[pressing])
-        blocked = self.blocks(landings) | (nearest < np.minimum(gaps, clearance) - 1e-6).any(axis=1)
-        paths, met = self._tree.query(hulls(self._to_pixels(corners)), "dwithin", clearance)
-        blocked[paths[~np.isin(met, pressing)]] = True
+        paths = hulls(self._to_pixels(corners))
+        rows, met = self._tree.query(paths, "dwithin", clearance)
+        pixels = self._tree.geometries[met]
+        turning = shapely.distance(hulls(self._to_pixels(turns))[rows], pixels)
+        drives = hulls(self._to_pixels(np.insert(landings, 0, start, axis=1)))
+        gaps = np.minimum(
+            shapely.distance(shapely.points(self._to_pixels(start)), pixels), clearance
+        )
+        nearest = shapely.distance(paths[rows], pixels)
+        nearer = (nearest < turning - 1e-6) | (shapely.distance(drives[rows], pixels) < gaps - 1e-6)
+        blocked = self.blocks(landings)
+        blocked[rows[nearer | (nearest <= self._core / self._resolution)]] = True
         return blocked
 
     def widths(self, points: Floats, round: bool, within: float = math.inf) -> Floats:

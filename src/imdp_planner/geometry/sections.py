@@ -52,6 +52,10 @@ class Sections(NamedTuple):
         """The only section, so many times."""
         return self.rows(np.zeros(count, dtype=np.int64))
 
+    def widened(self, extra: float) -> "Sections":
+        """Sections that hold all within this distance (m) of these."""
+        return self._replace(widths=self.widths + extra) if extra else self
+
     def clipped(self, grid: Grid) -> "Sections":
         """The boxes in which walls leave a robot that was headed for these sections."""
         lower, upper = (np.clip(side, grid.lower, grid.upper) for side in (self.lower, self.upper))

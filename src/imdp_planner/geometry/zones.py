@@ -46,6 +46,12 @@ class Zones(ABC):
         """From a column for each piece to one for each letter."""
         return pieces @ (self.letters[:, None] == np.arange(len(self.labels)))
 
+    def letters_along(self, way: Sections) -> list[int]:
+        """Those that a path through the sections in turn may meet, or else the only section."""
+        count = len(way.centers)
+        first, last = way.rows(slice(max(count - 1, 1))), way.rows(slice(min(count - 1, 1), None))
+        return np.unique(self.letters[self.met(first, last).any(axis=0)]).tolist()
+
     @abstractmethod
     def met(self, first: Sections, last: Sections) -> Bools:
         """For each pair of sections and each piece, whether a path between them may meet it."""

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 MAX_WIDENINGS = 10
+ESCAPE_WIDENING = 1.25
+"""How much wider the bounds get when a move is stopped outside its tube."""
 
 
 class Finding(Enum):

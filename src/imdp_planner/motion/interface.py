@@ -87,6 +87,9 @@ class MotionLearner(Protocol):
     def observe(self, sample: Samples, tube: Tubes, share: float) -> Finding:
         """Check and keep the one sample of a step that relied on the tube."""
 
+    def widen_for_escape(self) -> bool:
+        """Widen the bounds, as a move was stopped outside its tube. False at their limit."""
+
     def extend(self, samples: Samples, vetted: bool = False) -> None:
         """Take samples from a log or an earlier run; an ``InputError`` if they are impossible.
 

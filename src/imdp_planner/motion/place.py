@@ -1,7 +1,7 @@
 """The paper's model, x' = f(x) + u + g(x) + ν, whose drift g depends on place alone."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from imdp_planner.arrays import Floats, Ints
 from imdp_planner.geometry.grid import Grid, format_point
 from imdp_planner.geometry.world import World
-from imdp_planner.learning.caution import Caution, Finding
+from imdp_planner.learning.caution import ESCAPE_WIDENING, MAX_WIDENINGS, Caution, Finding
 from imdp_planner.learning.confidence import BetaRule, DriftBounds
 from imdp_planner.learning.learner import Learner
 from imdp_planner.learning.samples import Samples
@@ -22,7 +22,7 @@ _OUTLIER = 1e-7  # Gaussian noise this unlikely contradicts the model, if the co
 
 @dataclass(frozen=True, eq=False)
 class PlaceMotion:
-    """Every move from a position misses by the same box, on a straight path.
+    """Every move from a position misses by the same box. Its path is straight, within the margin.
 
     Attributes:
         drift: The estimate of g and its error bound.
@@ -46,11 +46,16 @@ class PlaceMotion:
     ) -> Tubes:
         estimate, error = self._at(position)
         ends = self.dynamics(position) + np.atleast_2d(displacement) + estimate
-        return self.steer(position, ends, estimate, error + self.spread(0.0))
+        return self._bowed(self.steer(position, ends, estimate, error + self.spread(0.0)))
 
     def aim(self, position: Floats, heading: float | None, targets: Floats, tail: float) -> Tubes:
         estimate, error = self._at(position)
-        return self.steer(position, targets, estimate, error + self.spread(tail))
+        return self._bowed(self.steer(position, targets, estimate, error + self.spread(tail)))
+
+    def _bowed(self, tubes: Tubes) -> Tubes:
+        """The errors within ``drift.margin`` come in any pattern, so all of it may come at once."""
+        margin = self.drift.margin
+        return replace(tubes, slide_bounds=tubes.slide_bounds + margin) if margin else tubes
 
     def _at(self, position: Floats) -> tuple[Floats, Floats]:
         """A replan asks about one position many times."""
@@ -76,7 +81,9 @@ class PlaceMotion:
             errors = self.drift.errors_within(*np.reshape(box, (2, -1)))
             worst[box] = errors.reshape(-1, grid.dimension).max(axis=0)
         zeros, bounds = np.zeros(targets.shape), np.array([worst[box] for box in boxes])
-        return Tubes(zeros, zeros, zeros, targets, bounds + self.spread(tail), self.round)
+        return self._bowed(
+            Tubes(zeros, zeros, zeros, targets, bounds + self.spread(tail), self.round)
+        )
 
     def cell_errors(self, lengths: Floats) -> Floats:
         return self.drift.cell_errors[:, None]
@@ -140,6 +147,12 @@ class PlaceLearner:
         estimate = tube.ends[0] - self._dynamics(position) - tube.displacements[0]
         error = tube.bounds[0] - self._spread(0.0)
         return self.gp.observe(position, sample.drifts[0], estimate, error, share)
+
+    def widen_for_escape(self) -> bool:
+        old = self.caution
+        if old.widenings < MAX_WIDENINGS:
+            self.adopt(replace(old, beta=old.beta * ESCAPE_WIDENING, widenings=old.widenings + 1))
+        return self.caution != old
 
     def extend(self, samples: Samples, vetted: bool = False) -> None:
         self.gp.extend(samples, vetted)

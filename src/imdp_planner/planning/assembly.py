@@ -19,6 +19,7 @@ from imdp_planner.planning.mission.budget import Budget
 from imdp_planner.planning.mission.navigator import Navigator
 from imdp_planner.planning.pilot.navigator import Pilot
 from imdp_planner.planning.pilot.second_opinion import SecondOpinion
+from imdp_planner.safety.steps.margins import Margins
 from imdp_planner.scenario.parameters import Scenario
 from imdp_planner.solver.model import IntervalMDP
 from imdp_planner.threads import single_threaded
@@ -62,6 +63,14 @@ def make_navigator(
             once[0],
             once[0],
         )
+    margins = Margins.of(scenario)
+    if margins.total and not stands_still(scenario, dynamics):
+        raise InputError(
+            f"{'world.footprint' if margins.body else 'localisation.error'} cannot be honoured "
+            "under exploration.strategy: cycle, or with dynamics other than the identity: the "
+            "paper's grid plans for a point whose position is known. Leave it out, and grow the "
+            "hazards and world.robot_radius yourself."
+        )
     with single_threaded():
         if not isinstance(learner, PlaceLearner):
             return Pilot(scenario, world, learner, (), None)
@@ -72,7 +81,7 @@ def make_navigator(
             world,
             learner,
             learner.noises,
-            SecondOpinion(scenario, world, learner) if thorough else None,
+            SecondOpinion(scenario, world, learner) if thorough and not margins.total else None,
         )
 
 

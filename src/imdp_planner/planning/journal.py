@@ -1,52 +1,45 @@
-"""Writes the planner's steps to a run record, and takes a run up again from one."""
+"""Writes the planner's steps, and all that it is told, to a run record."""
 
+import contextlib
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from imdp_planner.arrays import Floats
-from imdp_planner.errors import InputError
-from imdp_planner.formats.record import RecordWriter, RunRecord, require_same_feedback
+from imdp_planner.errors import RecordError
+from imdp_planner.formats.record import RecordWriter, RunRecord
 from imdp_planner.formats.record_entries import (
+    ContradictionEntry,
     Entry,
     FrameEntry,
+    LayerEntry,
     RecordedMeasurement,
+    RulesEntry,
     StepEntry,
     TaskEntry,
     WorldEntry,
     pack,
 )
 from imdp_planner.formats.record_samples import known_or_none, samples_entry
-from imdp_planner.formats.record_world import differences, read_map, record_world
-from imdp_planner.geometry.world import LayerName, World
+from imdp_planner.formats.record_world import differences, layer_digest, record_map, record_world
+from imdp_planner.geometry.world import World
 from imdp_planner.learning.caution import Caution
 from imdp_planner.learning.samples import Samples
 from imdp_planner.motion.dynamics import Dynamics
 from imdp_planner.motion.interface import MotionLearner
-from imdp_planner.planning.goals import GOAL
-from imdp_planner.planning.mission.budget import Used
-from imdp_planner.planning.mission.mission import Mission, Move
+from imdp_planner.planning.mission.mission import Mission
 from imdp_planner.planning.mission.observer import Observation
+from imdp_planner.planning.resuming import GIVEN_LAYERS, rule_states
 from imdp_planner.planning.status import Command, Status
 from imdp_planner.scenario.loader import flatten
-from imdp_planner.scenario.maps import OccupancyMap
-from imdp_planner.scenario.parameters import Scenario
+from imdp_planner.scenario.parameters import ADJUSTABLE, Scenario
 from imdp_planner.threads import single_threaded
 
 _FRAME_GROWTH = 1.04  # frames thin out, so that a long run has a few hundred
 _WIDEST = 6e4  # that two bytes hold; it stands for no bound at all
 _FRAMED_LAPS = 3  # a patrol's stages get a frame each only so long
-_PLACE_MODEL = (
-    "noise.",
-    *(
-        f"drift.{name}"
-        for name in ("kernel", "std", "length_scale", "bound", "margin", "rkhs_norm")
-    ),
-)
 _BATCH = 50  # an iteration of this many steps always gets a frame
 
 
@@ -70,134 +63,44 @@ class Step(NamedTuple):
     world: World
 
 
-@dataclass(frozen=True)
-class Unfinished:
-    """A task that an earlier run did not end.
-
-    Attributes:
-        parameters: Its formula and its probability.
-        used: What it has used up.
-        trail: Each position, with the start of the move that led there if one did, and the move
-            from there if one was given.
-    """
-
-    parameters: dict[str, Any]
-    used: Used
-    trail: list[tuple[Floats, Floats | None, Move | None]]
-
-
-@dataclass(frozen=True)
-class Resumed:
-    """What an earlier run left.
-
-    Attributes:
-        samples: All its samples.
-        vetted: Whether it kept these very drifts under the same model.
-        commands: How many commands it gave.
-        caution: How far it had widened the model, if the model's parameters are the same.
-        refuted: Whether a step had contradicted that model beyond repair.
-        task: Its task, if that is to be taken up.
-        maps: The layers that had changed.
-    """
-
-    samples: Samples
-    vetted: bool
-    commands: int
-    caution: Caution
-    refuted: bool
-    task: Unfinished | None
-    maps: dict[LayerName, OccupancyMap | None]
-
-
 class Journal:
-    """The planner's side of a run record."""
+    """The planner's side of a run record. The next step, or ``flush``, writes what is noted.
+
+    Attributes:
+        opening: The world that the planner was started in.
+    """
 
     def __init__(self, path: Path, scenario: Scenario, world: World) -> None:
         node = scenario.planner
         mapped = node.map_from_topic or node.keepout_from_topic
-        self._opening = record_world(scenario, world)
-        self._writer, self._live_map = RecordWriter(path, self._opening, mapped), mapped
+        self.opening = record_world(scenario, world)
+        self._writer = RecordWriter(path, self.opening, mapped)
         self._world: World | None = world  # the last that was written
         self._scenario = scenario
         self._waiting: list[Entry] = []
+        self._rule_states: dict[str, str] = {}
         self._next_frame = 0.0
         self._guarantee = ""
         self._framed: tuple[object, ...] = ()
 
-    def resume(self, dynamics: Dynamics) -> Resumed | None:
-        """What the file held when it was opened. Can be asked once."""
+    def take_earlier(self) -> RunRecord | None:
+        """What the file held when it was opened, for the functions of ``resuming``. Asked once."""
         earlier, self._writer.earlier = self._writer.earlier, None
-        if earlier is not None and (
-            len(earlier.worlds) > 1 or differences(earlier.world, self._opening)
-        ):
-            self._world = None
-        if earlier is None or not (earlier.steps or len(earlier.samples)):
-            return None
-        require_same_feedback(earlier, self._scenario.driver.feedback)
-        task: TaskEntry | None = None
-        last: StepEntry | None = None
-        trail: list[tuple[Floats, Floats | None, Move | None]] = []
-        commanded = refuted = False
-        model = _model(flatten(self._scenario))
-        for entry in earlier.entries:
-            if isinstance(entry, TaskEntry):
-                task, commanded = entry, False
-                last, trail = (None, []) if entry.fresh else (last, trail)
-            elif isinstance(entry, StepEntry):
-                driven = (
-                    commanded or bool(entry.measurement) if entry.driven is None else entry.driven
-                )
-                start = trail[-1][0] if driven and trail else None
-                trail.append((np.array(entry.position), start, _move(entry)))
-                if entry.measurement and not entry.measurement.kept and task is not None:
-                    refuted |= _model(task.parameters) == model
-                last, commanded = entry, entry.displacement is not None
-        unfinished = None
-        configured = self._scenario.task
-        if task and last and last.outcome is None and task.configured_formula == configured.formula:
-            # What was set while running stands, unless the scenario has been edited since.
-            edited = task.configured_probability != configured.probability
-            keys: tuple[str, ...] = (
-                ("task.formula",) if edited else ("task.formula", "task.probability")
-            )
-            keys += (f"polygons.{GOAL}",) if f"polygons.{GOAL}" in task.parameters else ()
-            used = Used(last.steps, last.learning_steps, last.risk_spent, last.confidence_spent)
-            unfinished = Unfinished({key: task.parameters.get(key) for key in keys}, used, trail)
-        caution, commands = Caution(), 0
-        samples, vetted = earlier.samples_under(dynamics), False
-        if earlier.steps:
-            final = earlier.steps[-1]
-            commands = final.commands
-            if _model(earlier.parameters) == model:
-                caution = Caution(*final.caution, final.widenings)
-                vetted = _ends_as_measured(samples, earlier.steps)
-        return Resumed(samples, vetted, commands, caution, refuted, unfinished, self._maps(earlier))
-
-    def _maps(self, earlier: RunRecord) -> dict[LayerName, OccupancyMap | None]:
-        """The maps that a run had changed to, unless it is given newer ones than it began on."""
-        first, last = earlier.world, earlier.worlds[-1]
-        if (
-            self._live_map
-            or not last.maps
-            or last.maps == self._opening.maps
-            or differences(first, self._opening)
-        ):
-            return {}
-        maps: dict[LayerName, OccupancyMap | None] = {"keepout": None, "obstacles": None}
-        try:
-            return maps | {m.name: read_map(m) for m in last.maps if m.name != "impassable"}
-        except ValueError as error:
-            raise InputError(
-                f"{earlier.path}: a map in the run record is damaged ({error})."
-            ) from None
+        if earlier is not None:
+            if len(earlier.worlds) > 1 or differences(earlier.world, self.opening):
+                self._world = None
+            self._rule_states = rule_states(earlier.entries)
+        return earlier
 
     def note_samples(self, samples: Samples, dynamics: Dynamics) -> None:
         if len(samples):
             self._waiting.append(samples_entry(samples, dynamics))
 
-    def note_task(self, scenario: Scenario, guarantee: str, fresh: bool) -> None:
-        """The entry goes to the file with the next step."""
+    def note_task(
+        self, scenario: Scenario, guarantee: str, fresh: bool, cancelled: bool = False
+    ) -> None:
         self._next_frame, self._guarantee = 0.0, guarantee
+        configured = flatten(self._scenario)
         self._waiting.append(
             TaskEntry(
                 fresh=fresh,
@@ -205,8 +108,36 @@ class Journal:
                 configured_probability=self._scenario.task.probability,
                 parameters=flatten(scenario),
                 guarantee=guarantee,
+                configured_limits={key: configured.get(key) for key in ADJUSTABLE},
+                cancelled=cancelled,
             )
         )
+
+    def note_layers(self, before: World, after: World) -> None:
+        """Note the layers that the planner has been given between these two worlds."""
+        for name in GIVEN_LAYERS:
+            if (layer := after.layers.get(name)) is not before.layers.get(name):
+                recorded = None if layer is None else record_map(name, layer)
+                replaces = layer_digest(self.opening, name)
+                self._waiting.append(LayerEntry(name=name, map=recorded, replaces=replaces))
+
+    def note_rules(self, states: dict[str, str]) -> None:
+        """Note ``RuleMemory.states`` if they have changed; for a new task, before ``note_task``."""
+        if states != self._rule_states:
+            self._rule_states = states
+            self._waiting.append(RulesEntry(states=states))
+
+    def note_contradiction(self, caution: Caution, refuted: bool) -> None:
+        factors = caution.length_scale, caution.std, caution.beta
+        self._waiting.append(
+            ContradictionEntry(caution=factors, widenings=caution.widenings, refuted=refuted)
+        )
+
+    def flush(self) -> None:
+        """Write what has been noted. If that fails, the next step tries again, and raises."""
+        entries, self._waiting = self._waiting, []
+        with contextlib.suppress(RecordError):
+            self._writer.append(*entries)
 
     def _wants_frame(self, status: Status, mission: Mission) -> bool:
         """Whether the step is due for a frame, or marks a turn in the run."""
@@ -302,23 +233,3 @@ def _measurement(observation: Observation) -> RecordedMeasurement:
         heading=known_or_none(headings[0]),
         turn=known_or_none(turns[0]),
     )
-
-
-def _move(step: StepEntry) -> Move | None:
-    if step.target is None:
-        return None
-    miss = np.array(step.tube[-1][1]) if step.tube else np.zeros(len(step.target))
-    return Move(np.array(step.position), np.array(step.target), miss)
-
-
-def _ends_as_measured(samples: Samples, steps: Sequence[StepEntry]) -> bool:
-    """Whether the last drifts are those that the steps kept, as they are under the same f."""
-    kept = [step.measurement.drift for step in steps if step.measurement and step.measurement.kept]
-    return 0 < len(kept) <= len(samples) and np.allclose(samples.drifts[-len(kept) :], kept)
-
-
-def _model(parameters: dict[str, Any]) -> dict[str, Any]:
-    """The parameters that samples can contradict."""
-    slips = parameters.get("drift.model") == "slip"
-    keys = ("slip.", "drift.margin") if slips else _PLACE_MODEL
-    return {key: value for key, value in parameters.items() if key.startswith(keys)}

@@ -201,24 +201,30 @@ class Planner:
         """
         self._stepper.left_tube()
 
-    def may_turn(self, position: ArrayLike, heading: float, turn: float) -> bool:
-        """Whether a turn on the spot (rad) keeps clear of obstacles and of all that is shunned."""
+    def turn_command(
+        self, position: ArrayLike, heading: float, turn: float, step: int
+    ) -> Command | None:
+        """A turn on the spot (rad) as command number ``step``; None if a slide is unsafe."""
         start = as_point(position, self._world.grid.dimension, "The position")
-        return self._stepper.may_turn(start, heading, turn)
+        return self._stepper.turn_command(start, heading, turn, step)
 
     def cancel(self) -> None:
         """End the task as ``cancelled``. What has been learned is kept for the next."""
         self._mode.cancel()
 
     def set_task(self, formula: str, probability: float | None = None) -> None:
-        """Begin a new task at the next position, with everything learned so far."""
+        """Begin a new task at the next position, with everything learned so far.
+
+        A rule that the last task had too goes on in the state that it has reached.
+        """
         changes = {"task.formula": formula, "task.probability": probability}
         self._begin({key: value for key, value in changes.items() if value is not None})
 
     def set_goal(self, position: ArrayLike, tolerance: float = 0.25) -> None:
         """Begin the task of ending a step within the tolerance (m) of a point.
 
-        The robot keeps out of every region that the scenario's own formula only negates.
+        The robot keeps every rule of the scenario's own formula, and keeps out of every region
+        that it only negates.
         """
         point = as_point(position, self._world.grid.dimension, "The goal")
         self._begin(goal_task(self._configured, point, tolerance))

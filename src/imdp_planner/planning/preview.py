@@ -16,6 +16,7 @@ from imdp_planner.planning.pilot.marching import trace
 from imdp_planner.planning.pilot.progress import ExactProgress
 from imdp_planner.planning.planner import Planner
 from imdp_planner.planning.status import Outcome
+from imdp_planner.safety.steps.margins import Margins
 from imdp_planner.safety.steps.task_geometry import TaskGeometry
 from imdp_planner.scenario.parameters import Scenario
 
@@ -98,7 +99,10 @@ def preview(scenario: Scenario, world: World) -> tuple[Preview, Bools | None]:
 def check_start(scenario: Scenario, world: World, start: Floats) -> None:
     """Raise the ``InputError`` that a run's first step from here would."""
     if stands_still(scenario, make_dynamics(scenario)):
-        ExactProgress(TaskGeometry(scenario.task.formula, world, round=False)).begin(start)
+        round = scenario.drift.model == "slip"
+        ExactProgress(
+            TaskGeometry(scenario.task.formula, world, round, Margins.of(scenario))
+        ).begin(start)
     else:
         CellProgress(world, build_cell_task(scenario.task.formula, world)).begin(start)
 

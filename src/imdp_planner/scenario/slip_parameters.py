@@ -21,6 +21,9 @@ WEIGHTS = (
 )
 """The parameters that are weights, in the order of the model's terms."""
 
+LEAST_LOGGED_STEPS = 8
+"""The shortest log that says anything of a robot."""
+
 
 class SlipParameters(Section):
     """How a step errs, under `drift.model: slip`. A weight is [along, to the left, deviation]."""
@@ -87,6 +90,13 @@ class SlipParameters(Section):
         le=1000,
         description="The noise's tails are no heavier than Student's t with these degrees of "
         "freedom. Fewer give wider bounds.",
+    )
+    logged_steps: int | None = Field(
+        None,
+        ge=0,
+        description="How many logged steps these values were fitted to; `fit` sets it. With "
+        f"fewer than {LEAST_LOGGED_STEPS} here and in `drift.samples`, they are a guess, and no "
+        "overall probability is claimed.",
     )
     logged_tail_degrees: float | None = Field(
         None,

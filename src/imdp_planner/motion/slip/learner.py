@@ -8,7 +8,7 @@ import numpy as np
 
 from imdp_planner.errors import InputError
 from imdp_planner.geometry.grid import LENGTH_TOLERANCE, format_point
-from imdp_planner.learning.caution import Caution
+from imdp_planner.learning.caution import ESCAPE_WIDENING, Caution
 from imdp_planner.learning.confidence import DEFAULT_CONFIDENCE
 from imdp_planner.learning.samples import Samples
 from imdp_planner.motion.interface import Finding
@@ -84,6 +84,9 @@ class SlipLearner:
             return Finding.MISMATCH
         self._keep(commands, errors)
         return Finding.WIDENED if needed else Finding.CONSISTENT
+
+    def widen_for_escape(self) -> bool:
+        return self._widen(ESCAPE_WIDENING, _MOST_WIDENING)
 
     def extend(self, samples: Samples, vetted: bool = False) -> None:
         if not len(samples):

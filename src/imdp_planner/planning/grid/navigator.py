@@ -30,6 +30,7 @@ from imdp_planner.planning.mission.navigator import (
 from imdp_planner.planning.status import Outcome, Phase
 from imdp_planner.planning.synthesis.certificate import Certificate
 from imdp_planner.planning.view import View, make_view
+from imdp_planner.safety.steps.gate import AcceptedRisk, Check, GridCheck
 from imdp_planner.safety.steps.task_geometry import passes_obstacles
 from imdp_planner.scenario.parameters import Scenario
 from imdp_planner.threads import single_threaded
@@ -100,7 +101,7 @@ class GridNavigator:
             progress.begin(position)
         elif start is not None:
             clear = self.abstraction and self.abstraction.sees(progress.stage, progress.cell, cell)
-            progress.advance(position, cell, None if clear or not blame else start)
+            progress.advance(position, cell, None if clear else start, blame)
         elif stepped or cell != progress.cell or not grid.contains(position):
             progress.advance(position, cell, None)
             if self._certificate is not None:
@@ -153,7 +154,17 @@ class GridNavigator:
         tube = motion.steer(
             pose.position, abstraction.aim_point(state, move)[None], estimate, bound
         )
-        return Choice(abstraction.product.target(state, move), tube, phase, risk)
+        check = self._check(synthesis, move, int(levels[move]), phase)
+        return Choice(abstraction.product.target(state, move), tube, check, phase, risk)
+
+    def _check(self, synthesis: Synthesis, move: int, level: int, phase: Phase) -> Check:
+        game, clearance = synthesis.plan.game, synthesis.plan.game.clearance
+        if phase is Phase.EXECUTING:
+            if self._budget.wanted < 1:
+                return AcceptedRisk(self._budget.wanted)
+            clearance = synthesis.abstraction.clearance(0.0)
+        limits = synthesis.plan.roaming.landing_limits if phase is Phase.EXPLORING else None
+        return GridCheck(game.product, clearance, limits, self._state, move, level)
 
     def explain_shortage(self, problem: str, setting: str) -> Note:
         assert self._synthesis is not None

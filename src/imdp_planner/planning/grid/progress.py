@@ -6,6 +6,7 @@ from imdp_planner.abstraction.task import CellTask
 from imdp_planner.arrays import Floats
 from imdp_planner.errors import InputError
 from imdp_planner.geometry.grid import format_point
+from imdp_planner.geometry.sections import Sections
 from imdp_planner.geometry.swept import crossed_cells
 from imdp_planner.geometry.world import World
 from imdp_planner.planning.mission.navigator import require_inside
@@ -25,7 +26,7 @@ class CellProgress:
         self.world, self.task = world, task
         self.stage, self.laps = task.initial, 0
         self.cell: int | None = None
-        self.problem = ""
+        self.problem, self.readings = "", 0
 
     @property
     def won(self) -> bool:
@@ -55,6 +56,13 @@ class CellProgress:
     def take_over(self, stage: int, position: Floats) -> None:
         self.stage, self.cell = stage, self.world.grid.cell_of(position)
 
+    def pass_over(self, way: Sections, end: Floats) -> None:
+        grid, letters = self.world.grid, self.task.letters
+        legs = itertools.pairwise(way.centers)
+        passed = [letters.item(cell) for leg in legs for cell in crossed_cells(grid, *leg)]
+        own, last = (letters.item(grid.cell_of(point)) for point in (way.centers[0], end))
+        self.stage = self.task.after_passing(self.stage, own, passed, last)
+
     def retrace(self, position: Floats, start: Floats | None) -> None:
         cell = self.world.grid.cell_of(position)
         if start is not None or cell != self.cell:
@@ -76,13 +84,17 @@ class CellProgress:
                 f"The start {format_point(position)} is in {self._describe(cell)}, which violates "
                 "the task at once. Move the start further from it."
             )
-        self.stage, self.cell = stage, cell
+        self.stage, self.cell, self.readings = stage, cell, self.readings + 1
 
-    def advance(self, position: Floats, cell: int, swept_from: Floats | None) -> None:
+    def advance(
+        self, position: Floats, cell: int, swept_from: Floats | None, blame: bool = True
+    ) -> None:
         """Read the cell of a move's end, and judge the path to there if its start is given."""
         grid, task = self.world.grid, self.task
         read = [cell] if swept_from is None else [*self._trodden(swept_from, position, cell), cell]
-        self.cell = cell
+        if not blame:  # an obstacle may have come after the robot had passed
+            read = [each for each in read[:-1] if not self.world.forbidden[each]] + read[-1:]
+        self.cell, self.readings = cell, self.readings + 1
         for each in read:
             self.laps += self.stage < task.stages and task.laps.item(self.stage, task.letters[each])
             self.stage = task.read(self.stage, each)

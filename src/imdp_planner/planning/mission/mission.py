@@ -2,12 +2,11 @@
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
 
 from imdp_planner.arrays import Floats
-from imdp_planner.geometry.grid import LENGTH_TOLERANCE
 from imdp_planner.geometry.world import World
 from imdp_planner.planning.mission.budget import Budget, Used
+from imdp_planner.planning.mission.move import Move
 from imdp_planner.planning.mission.navigator import Choice, Ending, Navigator, Note, Odds, Pose
 from imdp_planner.planning.status import Outcome, Phase
 from imdp_planner.scenario.parameters import Scenario
@@ -18,19 +17,6 @@ _MAY_NOT_STAND = "An obligation is pending, so the task is violated if the robot
 _REFIT = "Check that the robot moves freely, and let `imdp-planner fit` read this run's record."
 
 
-class Move(NamedTuple):
-    """A command: from where, to where, and by how much it may miss on each axis (m)."""
-
-    start: Floats
-    target: Floats
-    miss: Floats
-
-    def ends_at(self, position: Floats) -> bool:
-        """Whether it may have ended here, or this is at least nearer its target than its start."""
-        within = bool((abs(position - self.target) <= self.miss + LENGTH_TOLERANCE).all())
-        return within or math.dist(position, self.target) < math.dist(position, self.start)
-
-
 class Mission:
     """One task, from its first position to its outcome.
 
@@ -39,6 +25,7 @@ class Mission:
     Attributes:
         odds: What is proven of the whole run, with the risk already spent taken off.
         note: The last thing worth telling the user.
+        move: The last command, until the next position.
     """
 
     def __init__(self, scenario: Scenario, navigator: Navigator, used: Used | None = None) -> None:
@@ -51,14 +38,14 @@ class Mission:
         self._contradiction = (
             ""  # why the model was last found wrong, even if the robot has gone on since
         )
-        self._move: Move | None = None  # the last command
+        self.move: Move | None = None
         self._bound = False  # whether that may start an obligation
         self._deferred = False  # whether the budget is still that of an earlier scenario
         self._configure(scenario, used or Used())
 
     def configure(self, scenario: Scenario) -> None:
         """Take the scenario's probability and limits, once any pending obligation has been met."""
-        if self._move is not None and (self._bound or not self.progress.may_stand):
+        if self.move is not None and (self._bound or not self.progress.may_stand):
             self.scenario, self._deferred = scenario, True
         else:
             self._configure(scenario, self.budget.used)
@@ -77,16 +64,20 @@ class Mission:
 
     def follow(self, position: Floats, start: Floats | None, blame: bool = True) -> None:
         """Read the position: the end of a move from ``start``, or else where the robot is found."""
+        if start is None and self._pass_over(position):
+            self.withdraw("The step that was broken off may have made the task harder.")
         if reason := self.navigator.follow(position, start, blame, self._has_stepped(position)):
             self.withdraw(reason)
-        self._move = None
+        self.move = None
 
     def retrace(self, position: Floats, start: Floats | None, move: Move | None) -> None:
         """Read a position of a record as ``follow`` did, with the move that was then given."""
+        if start is None:
+            self._pass_over(position)
         if start is None and self._has_stepped(position):
             start = position
         self.progress.retrace(position, start)
-        self._move = move
+        self.move = move
 
     def change_world(self, world: World) -> None:
         if (reason := self.navigator.change_world(world)) and self.outcome is None:
@@ -124,15 +115,20 @@ class Mission:
                 note = replace(note, reason=f"{note.reason} {self._contradiction} {_REFIT}")
             self.finish(outcome, note)
             return None
-        self._move = Move(pose.position, choice.tube.ends[0], choice.tube.bounds[0])
+        self.move = Move.of(pose.position, choice.tube)
         self._bound = choice.moves > 1
         return choice
 
+    def _pass_over(self, position: Floats) -> bool:
+        """Read what a move may have met before it was broken off. True if the stage changes."""
+        stage = self.progress.stage
+        if self.move is not None and not (self.progress.won or self.progress.lost):
+            self.progress.pass_over(self.move.way_to(position), position)
+        return self.progress.stage != stage
+
     def _has_stepped(self, position: Floats) -> bool:
         """Whether the last command counts against a deadline, even if nobody saw it through."""
-        return (
-            self._move is not None and self.progress.counts_steps and self._move.ends_at(position)
-        )
+        return self.move is not None and self.progress.counts_steps and self.move.ends_at(position)
 
     def _configure(self, scenario: Scenario, used: Used, ahead: int = 0) -> None:
         budget = Budget(scenario, used, self.progress.recurring, ahead)

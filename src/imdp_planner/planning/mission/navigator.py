@@ -7,11 +7,13 @@ from typing import NamedTuple, Protocol
 from imdp_planner.arrays import Floats
 from imdp_planner.errors import InputError
 from imdp_planner.geometry.grid import Grid, format_point
+from imdp_planner.geometry.sections import Sections
 from imdp_planner.geometry.world import World
 from imdp_planner.motion.tubes import Tubes
 from imdp_planner.planning.mission.budget import Budget
 from imdp_planner.planning.status import Outcome, Phase
 from imdp_planner.planning.view import View
+from imdp_planner.safety.steps.gate import Check
 
 CANNOT_AVOID_A_STAGE = (
     "Learning cannot avoid a stage: no samples that the robot can take without completing one "
@@ -35,6 +37,7 @@ class Choice(NamedTuple):
     Attributes:
         cell: The cell of the world's grid that it aims at.
         tube: One row. A step that leaves it contradicts the model.
+        check: What the gate is to hold it against.
         phase: Why the move is made.
         risk: What it costs of ``exploration.risk``.
         moves: The most moves, with this one, that a patrol's rules commit it to.
@@ -42,6 +45,7 @@ class Choice(NamedTuple):
 
     cell: int
     tube: Tubes
+    check: Check
     phase: Phase
     risk: float = 0.0
     moves: int = 1
@@ -108,11 +112,13 @@ class Progress(Protocol):
         stage: The automaton's state.
         laps: The laps of a patrol that have been completed.
         problem: What violated the task, in words.
+        readings: How many positions have counted as a step.
     """
 
     stage: int
     laps: int
     problem: str
+    readings: int
 
     @property
     def won(self) -> bool: ...
@@ -138,6 +144,9 @@ class Progress(Protocol):
 
     def take_over(self, stage: int, position: Floats) -> None:
         """Go on in a stage, with the position already read."""
+
+    def pass_over(self, way: Sections, end: Floats) -> None:
+        """Read the labels on an unfinished way that make the task harder, but do not violate it."""
 
     def retrace(self, position: Floats, start: Floats | None) -> None:
         """Read a position of a record as ``Navigator.follow`` did, which found no violation."""

@@ -1,7 +1,6 @@
 """Turns each finished move into a sample, and acts on what that says about the model."""
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from imdp_planner.arrays import Floats
 from imdp_planner.geometry.grid import format_point
 from imdp_planner.geometry.world import World
-from imdp_planner.learning.caution import MAX_WIDENINGS, Finding
+from imdp_planner.learning.caution import Finding
 from imdp_planner.learning.samples import Samples
 from imdp_planner.motion.dynamics import Dynamics
 from imdp_planner.motion.interface import MotionLearner
@@ -20,8 +19,6 @@ from imdp_planner.planning.mission.walls import WallWatch
 from imdp_planner.planning.status import Outcome
 from imdp_planner.scenario.parameters import Scenario
 from imdp_planner.threads import single_threaded
-
-_ESCAPE = 1.25  # how much wider the bounds get when a move is stopped outside its tube
 
 
 class Underway(NamedTuple):
@@ -81,12 +78,8 @@ class StepObserver:
 
     def note_escape(self, move: Underway, mission: Mission) -> None:
         """A move that was stopped outside its tube gives no sample, but contradicts the bounds."""
-        caution, finding = self._learner.caution, Finding.MISMATCH
-        if caution.widenings < MAX_WIDENINGS:
-            wider = replace(caution, beta=caution.beta * _ESCAPE, widenings=caution.widenings + 1)
-            with single_threaded():
-                self._learner.adopt(wider)
-            finding = Finding.WIDENED
+        with single_threaded():
+            finding = Finding.WIDENED if self._learner.widen_for_escape() else Finding.MISMATCH
         self._answer(
             finding, f"the step from {format_point(move.start.position)} left its tube", mission
         )

@@ -17,6 +17,7 @@ from imdp_planner.planning.mission.navigator import (
 )
 from imdp_planner.planning.pilot.lattice import RouteLattice
 from imdp_planner.planning.pilot.route import MAX_SAMPLES, Place, Routes
+from imdp_planner.safety.steps.margins import Margins
 from imdp_planner.safety.steps.task_geometry import TaskGeometry
 
 _IMPASSABLE = "too steep, or has no data"
@@ -58,6 +59,15 @@ def with_steep_ground(note: Note, routes: Routes, stage: int, position: Floats) 
         return note
     where = f"Every way crosses ground that is {_IMPASSABLE}, as at {format_point(met[0])}."
     return make_note(f"{note.reason} {where}", met[:1])
+
+
+def with_margins(note: Note, margins: Margins) -> Note:
+    """Say what the body and the localiser take from every passage."""
+    if not margins.total:
+        return note
+    goals = f", and must end {margins.error:.3g} m inside a goal" * bool(margins.error)
+    kept = f"The robot keeps {margins.total:.3g} m from all that is forbidden{goals}"
+    return Note(f"{note.reason} {kept} (world.footprint, localisation.error).", note.cells)
 
 
 def _widest_way_if_level(routes: Routes, stage: int, position: Floats) -> Floats:

@@ -92,9 +92,10 @@ class RouteLattice:
         changing = task.events[stage, :-1] & ~shunned
         # The way goes on past a goal that the next step must leave.
         shunned &= ~(task.transitions[:, :-1] == stage).any(axis=0) | (after != task.rejecting)
-        key = np.array([harder, shunned, changing]).tobytes()
+        fatal = shunned & (after == task.rejecting) & bool(self.geometry.margins.body)
+        key = np.array([harder, shunned, fatal, changing]).tobytes()
         if key not in self._layers:
-            self._layers[key] = self._make_layer(harder, shunned, changing)
+            self._layers[key] = self._make_layer(harder, shunned, fatal, changing)
         return self._layers[key]
 
     def positions(self, layer: Layer, nodes: Ints) -> Floats:
@@ -129,23 +130,30 @@ class RouteLattice:
     def _free_clearances(self) -> Floats:
         """The clearance that the obstacles and the world's edge leave at each point on offer."""
         world, shape = self.geometry.world, [len(axis) for axis in self._axes]
-        clearances = np.full(shape, self.cap)
+        clearances = np.full(shape, self.cap + self.geometry.margins.total)
         if not self.geometry.walls:
             sides = zip(world.grid.lower, np.ix_(*self._axes), world.grid.upper, strict=True)
             clearances = reduce(
                 np.minimum, (np.minimum(x - a, b - x) for a, x, b in sides), clearances
             )
+        if total := self.geometry.margins.total:
+            clearances = np.maximum(clearances - total, 0.0)
         for layer in world.obstacles:
             points = np.stack(np.meshgrid(*self._axes, indexing="ij"), axis=-1).reshape(-1, 2)
             widths = layer.widths(points, self.geometry.round, self.cap)
             clearances = np.minimum(clearances, widths.reshape(shape))
         return clearances
 
-    def _make_layer(self, harder: Bools, shunned: Bools, changing: Bools) -> Layer:
-        def distances(letters: Bools) -> Floats:
-            return self.geometry.zones.distances(self._axes, letters, self.cap, self.geometry.round)
+    def _make_layer(self, harder: Bools, shunned: Bools, fatal: Bools, changing: Bools) -> Layer:
+        geometry = self.geometry
+
+        def distances(letters: Bools, margin: float = geometry.margins.error) -> Floats:
+            found = geometry.zones.distances(self._axes, letters, self.cap + margin, geometry.round)
+            return np.maximum(found - margin, 0.0) if margin else found
 
         clearances = np.minimum(self._free_clearances, distances(shunned))
+        if fatal.any():
+            clearances = np.minimum(clearances, distances(fatal, geometry.margins.total))
         depths = np.minimum(distances(~changing), clearances)
         merits = np.where(depths > 0, self.cap + depths + clearances, clearances).astype(np.float32)
         shape = self.grid.shape

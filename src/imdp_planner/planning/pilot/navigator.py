@@ -1,5 +1,6 @@
 """Takes the quickest route by moves that are each safe, and certifies as soon as it can."""
 
+import copy
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -29,6 +30,8 @@ from imdp_planner.planning.pilot.steering import Option, steer
 from imdp_planner.planning.pilot.timing import StepTiming
 from imdp_planner.planning.status import Outcome, Phase
 from imdp_planner.planning.view import View, make_view
+from imdp_planner.safety.steps.gate import ExactCheck
+from imdp_planner.safety.steps.margins import Margins
 from imdp_planner.safety.steps.task_geometry import (
     MoveStart,
     TaskGeometry,
@@ -65,7 +68,8 @@ class Pilot:
         grid: SecondOpinion | None,
     ) -> None:
         round = learner.motion(1 / scenario.max_steps).round
-        self._geometry = TaskGeometry(scenario.task.formula, world, round)
+        self._geometry = TaskGeometry(scenario.task.formula, world, round, Margins.of(scenario))
+        self._bare_world, self._bows = world, scenario.drift.margin > 0
         self.progress = ExactProgress(self._geometry)
         self._learner, self._noises, self._grid = learner, noises, grid
         self._timing = StepTiming.of(scenario)
@@ -127,6 +131,7 @@ class Pilot:
         return "The robot has left the sections that the certificate covers."
 
     def change_world(self, world: World) -> str:
+        self._bare_world, world = world, self._geometry.margins.grow(world)
         old, self._geometry.world = self._geometry.world, world
         self._chart.change_world(old, self._here)
         self._handed_over = False
@@ -174,9 +179,14 @@ class Pilot:
             return self._next
         assert self._grid is not None
         try:
-            return self._grid.choose(pose)
+            choice = self._grid.choose(pose)
         except Ending:
             raise self._dead_end(self._learner.motion(self._budget.share), pose) from None
+        if self._bows and self._budget.wanted == 1:  # the grid takes a path to be straight
+            tube = self._learner.motion(self._budget.share).aim(*pose, choice.tube.ends, 0.0)
+            tube = replace(choice.tube, slide_bounds=tube.slide_bounds)
+            return choice._replace(tube=tube, check=self._check(tube))
+        return choice
 
     def explain_shortage(self, problem: str, setting: str) -> Note:
         if self._on_grid and self._grid is not None:
@@ -342,16 +352,20 @@ class Pilot:
             if not self._geometry.check(self._start_at(pose), tube).safe[0]:
                 break
             risk, charged = tail, tube
-        self._next = self._choice(option.tube, motion, pose, phase, risk)
+        choice = self._choice(option.tube, motion, pose, phase, risk)
+        self._next = choice._replace(check=self._check(charged))
         self._tube = charged  # the risk is true only while this one stays clear
         return Odds()
 
     def _choice(self, tube: Tubes, motion: Motion, pose: Pose, phase: Phase, risk: float) -> Choice:
-        self._tube = tube
+        self._tube, check = tube, self._check(tube)
         if self._routes.tail:  # the model is contradicted only by more than all its noise
             whole = motion.aim(*pose, tube.ends, 0.0)
             tube = replace(tube, bounds=np.maximum(tube.bounds, whole.bounds))
-        return Choice(self._geometry.world.grid.cell_of(tube.ends[0]), tube, phase, risk)
+        return Choice(self._geometry.world.grid.cell_of(tube.ends[0]), tube, check, phase, risk)
+
+    def _check(self, tube: Tubes) -> ExactCheck:
+        return ExactCheck(self._geometry, self.progress.stage, tube)
 
     def _preference(self, routes: Routes, motion: Motion, pose: Pose) -> Preference:
         here, stalled = self._here, self._chart.patience.stalled
@@ -400,10 +414,13 @@ class Pilot:
     def _check_possible(self, motion: Motion, pose: Pose) -> None:
         wanted, stage = self._budget.wanted, self.progress.stage
         reach, grid = self._timing.reach, self._geometry.world.grid
-        stride = math.inf
-        if self._noises and all(math.isfinite(noise.bound) for noise in self._noises):
+        stride, geometry, noises = math.inf, self._geometry, self._noises
+        if geometry.margins.total:  # they are on the safe side, and so prove nothing impossible
+            geometry, noises = copy.copy(geometry), ()
+            geometry.world = self._bare_world
+        if noises and all(math.isfinite(noise.bound) for noise in noises):
             stride = reach + grid.cell_size / 2 + float(motion.usual_widths(reach, 0.0).max())
-        proof = prove_impossible(self._geometry, stage, pose.position, wanted, stride, self._noises)
+        proof = prove_impossible(geometry, stage, pose.position, wanted, stride, noises)
         if proof is not None:
             routes = self._chart.routes or self._survey(motion, pose, 0.0)
             note = dead_ends.impossible(routes, stage, pose.position, wanted, proof)
@@ -424,4 +441,4 @@ class Pilot:
         else:
             note = dead_ends.no_safe_move(routes, motion, pose, self._here)
         note = dead_ends.with_steep_ground(note, routes, self.progress.stage, position)
-        return Ending(Outcome.NO_SAFE_MOVE, note)
+        return Ending(Outcome.NO_SAFE_MOVE, dead_ends.with_margins(note, self._geometry.margins))

@@ -14,8 +14,10 @@ from imdp_planner.geometry.zones import make_zones
 from imdp_planner.logic.automaton import Letter
 from imdp_planner.logic.formula import parse_task
 from imdp_planner.motion.tubes import Tubes
+from imdp_planner.safety.steps.margins import Margins
 
 _SCREENED = np.linspace(0.2, 1.0, 5)[:, None, None]  # fractions of a move
+_POINT = Margins()
 
 
 class MoveStart(NamedTuple):
@@ -41,7 +43,9 @@ class TaskGeometry:
     """The pixels and the polygons as they are, with no grid in between.
 
     Attributes:
-        world: The current one. Its obstacles may change, but not its regions or its walls.
+        world: The current one, grown by the margins. Its obstacles may change, but not its regions
+            or its walls.
+        margins: For the body and the localiser's error.
         atoms: The regions that the formula names.
         wanted: Those that it asks for somewhere.
         has_timed_rules: Whether a rule speaks of the next step. Standing breaks no other.
@@ -52,8 +56,9 @@ class TaskGeometry:
             a wall that held the slide would move its end.
     """
 
-    def __init__(self, formula: str, world: World, round: bool) -> None:
-        self.world, self.round = world, round
+    def __init__(self, formula: str, world: World, round: bool, margins: Margins = _POINT) -> None:
+        world = margins.grow(world)
+        self.world, self.round, self.margins = world, round, margins
         parsed = parse_task(formula, world.regions)
         self.atoms, self.wanted = parsed.atoms, parsed.wanted
         self.has_timed_rules = any(n.operator == "X" for term in parsed.breaches for n in term)
@@ -84,6 +89,48 @@ class TaskGeometry:
         task = self.task
         return min(letters, key=lambda letter: task.covers[task.after(stage, letter)].sum())
 
+    def sure_letter(self, position: Floats, stage: int) -> int | None:
+        """What to read at a measured position: a letter no better for the task than the true one.
+
+        The true origin may be on any letter within the localiser's error, so a goal counts only if
+        all of those are in it. None says to read nothing, and so to stay in the stage.
+        """
+        task, own = self.task, self.letter(self.world.labels_at(position), stage)
+        if not self.margins.error or stage >= task.stages:
+            return own
+        disc = Sections.point(position, self.round).widened(self.margins.error)
+        near, after = self.zones.letters_along(disc), task.transitions[stage]
+        if len({(after[letter], task.laps[stage, letter]) for letter in near}) == 1:
+            return near[0]
+        if fatal := [letter for letter in near if after[letter] == task.rejecting]:
+            return fatal[0]
+        shared = self._numbers.get(frozenset.intersection(*(self.zones.labels[n] for n in near)))
+        idle = [letter for letter in near if not task.events[stage, letter]]
+        for letter in (*idle, *([] if shared is None else [shared]), None, *near):
+            state = stage if letter is None else after[letter]
+            if state != task.rejecting and task.covers[after[near], state].all():
+                return letter
+        return task.forbidden
+
+    def body_is_clear(self, path: list[Sections], stages: Bools) -> Bools:
+        """For each row of a path, whether the body keeps in the world and off what is forbidden.
+
+        ``stages`` has a row for each, and marks the stages whose rules count.
+        """
+        path = [each.widened(self.margins.total) for each in path]
+        zones, transitions = self.zones, self.task.transitions[:, :-1]
+        met = zones.by_letter(
+            np.logical_or.reduce([zones.met(*p) for p in itertools.pairwise(path)])
+        )
+        reached = zones.by_letter(zones.reached(path[0]) | zones.reached(path[-1]))
+        clear = np.all([each.within(self.world.grid) for each in path], axis=0)
+        for stage in np.flatnonzero(stages.any(axis=0)).tolist():
+            # A letter that leads to the stage may be stood on, even if the next step must leave.
+            excused = reached & (transitions == stage).any(axis=0)
+            fatal = met & ~excused & (transitions[stage] == self.task.rejecting)
+            clear &= ~(stages[:, stage] & fatal.any(axis=1))
+        return clear
+
     def successors(self, stages: tuple[int, ...], letters: Bools) -> tuple[int, ...]:
         """The stages after ending on one of the letters, but for those that finish."""
         rows = np.ix_(np.array(stages), np.flatnonzero(letters))
@@ -99,8 +146,12 @@ class TaskGeometry:
         path = _sections(start.section, tubes[rows])
         if not self.walls:
             safe[rows] = np.all([each.within(self.world.grid) for each in path[1:]], axis=0)
-        letters[rows] = self.zones.by_letter(self.zones.reached(path[-1]))
-        safe[rows] &= self._obeys(start, path, letters[rows])
+        origin = [each.widened(self.margins.error) for each in path]  # holds the true one
+        letters[rows] = self.zones.by_letter(self.zones.reached(origin[-1]))
+        truly = start._replace(section=start.section.widened(self.margins.error))
+        safe[rows] &= self._obeys(truly, origin, letters[rows])
+        if self.margins.total:
+            safe[rows] &= self.body_is_clear(path, self._stages_during(start, letters[rows]))
         if (left := safe[rows]).any():
             safe[rows[left]] = _passes(self.world, [each.rows(left) for each in path])
         return Checked(safe, letters)
@@ -117,6 +168,16 @@ class TaskGeometry:
             bend = np.linalg.norm(tubes.slides, axis=1) * (1 - _SCREENED[:, 0])
             hopeful &= (clearance + bend + LENGTH_TOLERANCE > _SCREENED[:, 0] * widths).all(axis=0)
         return np.flatnonzero(hopeful)
+
+    def _stages_during(self, start: MoveStart, ends: Bools) -> Bools:
+        """For each row of letters to end on, the stages that the move may begin or end in."""
+        stages = np.zeros((len(ends), self.task.stages), dtype=np.bool_)
+        for stage in start.stages:
+            stages |= ends @ (
+                self.task.transitions[stage, :-1, None] == np.arange(self.task.stages)
+            )
+            stages[:, stage] = True
+        return stages
 
     def _obeys(self, start: MoveStart, path: list[Sections], ends: Bools) -> Bools:
         """The rule of ``Task.barriers``, for every path through the sections."""
@@ -198,10 +259,9 @@ def _passes(world: World, path: list[Sections]) -> Bools:
                 break
             corners = hull_corners(first.rows(rows), last.rows(rows), walls)
             if pressed:
-                turn = path[-2].rows(rows)
-                slack = float((np.linalg.norm(turn.centers - here, axis=1) + turn.radii).max())
+                turns = hull_corners(path[0].rows(rows), path[-2].rows(rows), walls)
                 landings = path[-1].rows(rows).outlines()
-                passes[rows] = ~layer.blocks_escape(here, slack, corners, landings)
+                passes[rows] = ~layer.blocks_escape(here, turns, corners, landings)
             else:
                 passes[rows] = ~layer.blocks(corners)
     return passes
