@@ -322,3 +322,15 @@ def test_an_image_is_not_taken_as_a_metre_high_in_silence(tmp_path, caplog, vari
     Image.fromarray(ROWS.astype("u2")).save(tmp_path / "a.png")
     build_world(variant(world__height_map=tmp_path / "a.png", **given))
     assert ("world.height_range" in caplog.text) == (not given)
+
+
+@pytest.mark.parametrize(
+    ("value", "message"), [("NA", "line 7: 'NA' is no height"), ("", "5 heights"), ("1 1", "7 h")]
+)
+def test_an_ascii_grid_with_a_word_or_a_wrong_count_is_refused(tmp_path, value, message):
+    text = "NCOLS 3\nNROWS 2\nxllcenter 1\nyllcenter 1\ncellsize 2\n1.5 2 3\n4 {} 6\n"
+    (path := tmp_path / "a.asc").write_text(text.format("5,5"), newline="\r\n")
+    assert read(path).heights.tolist() == [[4, 1.5], [5.5, 2], [6, 3]]
+    path.write_text(text.format(value))
+    with pytest.raises(InputError, match=message):
+        read(path)

@@ -18,9 +18,10 @@ from imdp_planner.scenario.maps import MAX_PIXELS
 
 _LOGGER = logging.getLogger(__name__)
 # GDAL's names. It has others, such as VRT and WMS, whose files can point anywhere on the network.
-_SURVEY_FORMATS = ["GTiff", "AAIGrid", "EHdr", "HFA", "SRTMHGT", "USGSDEM", "GSAG", "GSBG", "GS7BG"]
+_SURVEY_FORMATS = ["GTiff", "AAIGrid", "EHdr", "HFA"]
 _PICTURE_FORMATS = ["PNG", "JPEG"]
 _TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+_ASCII_HEADER = re.compile(rb"(?i)\W*(ncols|nrows|[xy]ll|cellsize|d[xy]|nodata)")
 _VOIDS = (-32768, -32767, -9999, 32767, 65535)  # what surveys write where they saw nothing
 _HIGHEST = 30_000  # m; no ground in the solar system lies further from its datum
 _COARSE_STEP = 0.1  # the slope of one step of whole-numbered heights, beyond which stairs matter
@@ -101,6 +102,8 @@ def read_raster(path: Path, content: bytes, name: str) -> Survey | Picture | Non
                     "say so: rio edit-info FILE --colorinterp 1=gray,2=alpha",
                     name,
                 )
+            if source.driver == "AAIGrid":
+                _check_ascii_grid(content, math.prod(source.shape), name)
             return _survey(source, name)
     except (UnicodeDecodeError, rasterio.errors.CRSError):
         raise InputError(
@@ -140,6 +143,28 @@ def _opened(path: Path, content: bytes) -> Iterator[Any]:
             return
         with source:
             yield source
+
+
+def _check_ascii_grid(content: bytes, pixels: int, name: str) -> None:
+    """GDAL takes a word for a height of 0, and lets a missing value shift all that follow."""
+    count = 0
+    for number, line in enumerate(content.splitlines(), start=1):
+        if not count and _ASCII_HEADER.match(line):
+            continue
+        for value in line.strip(b"\x1a").replace(b",", b".").split():
+            try:
+                float(value)
+            except ValueError:
+                raise InputError(
+                    f"{name}, line {number}: {value[:20].decode(errors='replace')!r} is no height. "
+                    "Write the header's NODATA_value where there is no data."
+                ) from None
+            count += 1
+    if count != pixels:
+        raise InputError(
+            f"{name} holds {count:,} heights, but ncols and nrows call for {pixels:,}. Export it "
+            "again."
+        )
 
 
 def _data_bands(source: Any) -> list[int]:
