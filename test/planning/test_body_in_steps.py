@@ -62,6 +62,16 @@ def test_a_goal_does_not_count_while_the_true_origin_may_be_outside_it(tmp_path)
             assert (abs(path[:, 0] - regions[name][0] - 0.5) <= 0.4).any()
 
 
+@pytest.mark.parametrize("x", [0.35, 0.45, 0.55])
+def test_no_step_ends_at_the_edge_of_a_goal_that_also_starts_an_obligation(tmp_path, x):
+    regions = {"Lift": [1.4, 0.5, 2.2, 2.5], "Goal": GOAL}
+    formula = "G (Lift -> X !Lift) & F Lift & F Goal"
+    planner = Planner(hall(tmp_path, formula, regions, PLACE | ERROR))
+    path = drive(planner, [x, 1.5])
+    assert planner.status.outcome == "satisfied"
+    assert sum(gap([at], regions["Lift"]) < 0.1 for at in path) == 1
+
+
 def test_a_patrol_with_a_body_does_its_laps(tmp_path):
     regions = {"Pit": PIT, "Goal": GOAL, "Home": [0.3, 0.3, 1.5, 1.5]}
     more = SLIP | BODY | ERROR | {"task.laps": 2}

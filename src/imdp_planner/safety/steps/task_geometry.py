@@ -67,6 +67,7 @@ class TaskGeometry:
         self.zones = make_zones(regions, world.grid, self.walls, round)
         self.task = make_task(formula, world.regions, list(map(Letter, self.zones.labels)))
         self._numbers = {labels: letter for letter, labels in enumerate(self.zones.labels)}
+        self._readable: dict[tuple[int, ...], bool] = {}
 
     @property
     def all_boxes(self) -> bool:
@@ -99,7 +100,11 @@ class TaskGeometry:
         if not self.margins.error or stage >= task.stages:
             return own
         disc = Sections.point(position, self.round).widened(self.margins.error)
-        near, after = self.zones.letters_along(disc), task.transitions[stage]
+        return self._no_better_than(self.zones.letters_along(disc), stage)
+
+    def _no_better_than(self, near: list[int], stage: int) -> int | None:
+        """The same for an origin that may be on any of these; ``forbidden`` if nothing will do."""
+        task, after = self.task, self.task.transitions[stage]
         if len({(after[letter], task.laps[stage, letter]) for letter in near}) == 1:
             return near[0]
         if fatal := [letter for letter in near if after[letter] == task.rejecting]:
@@ -150,6 +155,8 @@ class TaskGeometry:
         letters[rows] = self.zones.by_letter(self.zones.reached(origin[-1]))
         truly = start._replace(section=start.section.widened(self.margins.error))
         safe[rows] &= self._obeys(truly, origin, letters[rows])
+        if self.margins.error:
+            safe[rows] &= self._can_be_read(start.stages, letters[rows])
         if self.margins.total:
             safe[rows] &= self.body_is_clear(path, self._stages_during(start, letters[rows]))
         if (left := safe[rows]).any():
@@ -168,6 +175,23 @@ class TaskGeometry:
             bend = np.linalg.norm(tubes.slides, axis=1) * (1 - _SCREENED[:, 0])
             hopeful &= (clearance + bend + LENGTH_TOLERANCE > _SCREENED[:, 0] * widths).all(axis=0)
         return np.flatnonzero(hopeful)
+
+    def _can_be_read(self, stages: tuple[int, ...], ends: Bools) -> Bools:
+        """For each row of letters to end on, whether ``sure_letter`` will know what to read.
+
+        It does not at the edge of a goal that also starts an obligation, for example.
+        """
+        readable = np.ones(len(ends), dtype=np.bool_)
+        for row in np.flatnonzero(ends.sum(axis=1) > 1):
+            letters = np.flatnonzero(ends[row]).tolist()
+            for key in ((stage, *letters) for stage in stages):
+                if key not in self._readable:
+                    self._readable[key] = all(
+                        self._no_better_than(list(near), key[0]) != self.task.forbidden
+                        for near in (letters, *itertools.combinations(letters, 2))
+                    )
+                readable[row] &= self._readable[key]
+        return readable
 
     def _stages_during(self, start: MoveStart, ends: Bools) -> Bools:
         """For each row of letters to end on, the stages that the move may begin or end in."""
