@@ -37,7 +37,7 @@ def command(
     ground = world.relief and summarise_relief(world.relief, world.grid, scenario.world.max_slope)
     if ground and not as_json:  # at once, since it explains a start that is refused
         click.echo(ground.describe())
-    if not is_compiled():
+    if not is_compiled(scenario):
         click.echo(COMPILING, err=True)
     found, safe = preview(scenario, world)
     if plot is not None:

@@ -60,6 +60,11 @@ def _positive(context: click.Context, parameter: click.Parameter, value: float |
     callback=_positive,
     help="Bags: how long the base follows a cmd_vel (s). Default: 0.5 or inf, as the poses show.",
 )
+@click.option(
+    "--rolling",
+    is_flag=True,
+    help="Bags: read one continuous drive, and not steps. Default: if the scenario rolls.",
+)
 @json_option
 def command(
     log: Path,
@@ -67,23 +72,58 @@ def command(
     out: Path | None,
     force: bool,
     kernel: str | None,
+    rolling: bool,
     as_json: bool,
     **bag_options: Any,
 ) -> None:
-    """Compare the models of motion on a log, and propose the best.
+    """Propose a model of the robot's motion from a log.
 
-    LOG is a rosbag2 (a folder, or an .mcap or .db3 file), a run record, or a CSV table with the
-    columns x, y, ux, uy, next_x, next_y, and if known heading and turn. Exits with 1 if the
-    scenario that it writes cannot move the robot.
+    LOG is a rosbag2 (a folder, or an .mcap or .db3 file), a run record, or a CSV table. A table of
+    a continuous drive has the columns time, x, y, heading, cmd_forward and cmd_turn. One of steps
+    has x, y, ux, uy, next_x, next_y, and if known heading and turn. Exits with 1 if the scenario
+    that it writes cannot make a step.
     """
+    from imdp_planner.formats import fitted_scenario
+    from imdp_planner.formats.bags import BagOptions, is_bag
+    from imdp_planner.formats.drives.reading import read_drive
+    from imdp_planner.scenario.loader import load_scenario
+
+    if out is not None:
+        fitted_scenario.check_writable(out, [log, base_path or log], force=force)
+    given = [f"--{name.replace('_', '-')}" for name, value in bag_options.items() if value]
+    if given and log.exists() and not is_bag(log):
+        raise InputError(f"{given[0]} is for bags, and {log} is none. Leave it out.")
+    base = base_path and load_scenario(base_path)
+    options = BagOptions(**bag_options, frame_id=base.world.frame_id if base else None)
+    in_steps = bool(options.step_length or options.step_duration or kernel)
+    if rolling and in_steps:
+        raise InputError("--rolling reads no steps. Leave out --kernel and the size of a step.")
+    drive = read_drive(log, options, rolling or bool(base and base.rolls and not in_steps))
+    if drive is not None:
+        from imdp_planner.cli.fit_rolling import fit_rolling
+
+        fit_rolling(log, drive, base, out, as_json)
+    elif rolling:
+        raise InputError(f"{log} holds no continuous drive. Leave --rolling out to fit its steps.")
+    else:
+        _fit_steps(log, base_path, out, kernel, as_json, bag_options)
+
+
+def _fit_steps(
+    log: Path,
+    base_path: Path | None,
+    out: Path | None,
+    kernel: str | None,
+    as_json: bool,
+    bag_options: dict[str, Any],
+) -> None:
+    """Compare the models of a step, and propose the best."""
     from imdp_planner.fitting import summary
     from imdp_planner.fitting.place import check_length
     from imdp_planner.formats import fitted_scenario
     from imdp_planner.formats.log_site import find_log_site
     from imdp_planner.scenario.loader import apply_overrides
 
-    if out is not None:
-        fitted_scenario.check_writable(out, [log, base_path or log], force=force)
     steps, given = _read(log, base_path, bag_options)
     check_length(steps.samples)
     base = given or fitted_scenario.placeholder(steps)
@@ -151,9 +191,6 @@ def _read(
     from imdp_planner.motion.dynamics import make_dynamics
     from imdp_planner.scenario.loader import load_scenario, scenario_from_parameters
 
-    given = [f"--{name.replace('_', '-')}" for name, value in bag_options.items() if value]
-    if given and log.exists() and not is_bag(log):
-        raise InputError(f"{given[0]} is for bags, and {log} is none. Leave it out.")
     if bag_options["step_length"] and bag_options["step_duration"]:
         raise InputError("Give --step-length or --step-duration, not both.")
     if base_path is None:
@@ -213,7 +250,7 @@ def _try_first_move(out: Path, steps: Steps) -> tuple[str, list[str]]:
         if not placed or world.collides(last, last):
             return "", [untried.format("simulator.start")]
         start, heading = tuple(last.tolist()), heading if math.isnan(faced) else faced
-    if not preview.is_compiled():
+    if not preview.is_compiled(scenario):
         click.echo(preview.COMPILING, err=True)
     try:
         with surveyed(scenario, world, scenario.simulator.seed) as (scenario, world):

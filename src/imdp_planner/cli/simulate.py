@@ -1,5 +1,6 @@
 """``imdp-planner simulate``: runs without ROS."""
 
+import statistics
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -65,7 +66,7 @@ def command(
 
     first = scenario.simulator.seed if seed is None else seed
     seeds = range(first, first + runs)
-    endless = scenario.task.laps is None and scenario.exploration.max_steps is None
+    endless = scenario.task.laps is None and (scenario.rolls or not scenario.exploration.max_steps)
     if endless and parse_task(scenario.task.formula, scenario.region_names).goals:
         raise InputError(
             "The task is a patrol, which has no end. Give it one, as with --set task.laps=10."
@@ -74,7 +75,7 @@ def command(
     warn_of_mismatch(scenario, world, seeds)
     if out is not None:
         campaign_folder.prepare_folder(out, seeds)
-    if not is_compiled():
+    if not is_compiled(scenario):
         click.echo(COMPILING, err=True)
     if runs == 1 and dask is None:
         record = out and campaign_folder.record_path(out, first)
@@ -131,12 +132,16 @@ def _print(results: "list[RunResult]", summary: "Summary", out: Path | None) -> 
     failed = [result for result in results if result.outcome is not Outcome.SATISFIED]
     for result in results if len(results) <= _LISTED_RUNS else failed[:_LISTED_RUNS]:
         laps = f"{result.laps} lap{'s' * (result.laps > 1)} in " if result.laps else ""
+        overall = f"overall probability {format_overall(result.p_overall)}"
+        if result.distance is None:
+            how = (
+                f"{result.steps} steps ({result.learning_steps} learning), {overall}, in "
+                f"{format_bounds(result.p_lower, result.p_upper)} if the bounds hold"
+            )
+        else:
+            how = f"{result.distance:.1f} m, with {result.least_room:.2f} m of room, {overall}"
         click.echo(
-            f"seed {result.seed}: {result.outcome} after {laps}{result.steps} steps "
-            f"({result.learning_steps} learning), overall probability "
-            f"{format_overall(result.p_overall)}, "
-            f"in {format_bounds(result.p_lower, result.p_upper)} if the bounds hold, "
-            f"{result.seconds:.1f} s "
+            f"seed {result.seed}: {result.outcome} after {laps}{how}, {result.seconds:.1f} s "
             f"({result.robot_seconds:.0f} s for the robot)"
         )
         if result.outcome is not Outcome.SATISFIED:
@@ -147,6 +152,9 @@ def _print(results: "list[RunResult]", summary: "Summary", out: Path | None) -> 
                 f"{name}: {rate.count} of {summary.runs}, {rate.rate:.1%} "
                 f"({summary.confidence:.0%} interval {rate.lower:.1%} to {rate.upper:.1%})"
             )
-        click.echo(f"median learning steps: {summary.median_learning_steps:g}")
+        if results[0].distance is None:
+            click.echo(f"median learning steps: {summary.median_learning_steps:g}")
+        else:
+            click.echo(f"median time: {statistics.median(r.robot_seconds for r in results):.1f} s")
     if out is not None:
         click.echo(f"To draw it: imdp-planner report {out}")

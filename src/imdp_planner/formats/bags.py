@@ -16,7 +16,7 @@ from imdp_planner.formats.tracks import BREAK_SECONDS, JUMP_DISTANCE, Drive, Tra
 from imdp_planner.scenario.values import LARGEST_NUMBER
 
 _WANTED_STEPS = 30  # with fewer, the default step is halved, at most twice
-_USUAL_TIMEOUT = 0.5  # s, as in ros2_control
+USUAL_TIMEOUT = 0.5  # s, as in ros2_control
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class BagOptions:
 
 def is_bag(path: Path) -> bool:
     """Whether the path is a rosbag2's folder or one of its files."""
-    path = _bag_of(path)
+    path = bag_of(path)
     try:
         return path.exists() and ((path / "metadata.yaml").exists() or bool(data_files(path)))
     except OSError as error:
@@ -54,7 +54,7 @@ def is_bag(path: Path) -> bool:
 def read_bag(path: Path, options: BagOptions) -> Steps:
     """Cut a recorded drive into steps in the pose topic's frame."""
     warnings: list[str] = []
-    topics = read_topics(_bag_of(path), warnings)
+    topics = read_topics(bag_of(path), warnings)
     choice = TopicChoice(path, topics, options.pose_topic, options.motion_topic)
     pose, motion = choice.choose(options.frame_id, warnings)
     drive = _pair(pose, motion, options.command_timeout, warnings)
@@ -93,16 +93,16 @@ def read_bag(path: Path, options: BagOptions) -> Steps:
     )
 
 
-def _bag_of(path: Path) -> Path:
+def bag_of(path: Path) -> Path:
     return path.parent if path.name == "metadata.yaml" else path
 
 
 def _pair(pose: Topic, motion: Topic, timeout: float | None, warnings: list[str]) -> Drive:
-    pose_times, motion_times = _common_times(pose, motion, warnings)
-    measured = _track(*_usable(pose, pose_times, warnings))
-    times, rows = _usable(motion, motion_times, warnings)
+    pose_times, motion_times = common_times(pose, motion, warnings)
+    measured = _track(*usable(pose, pose_times, warnings))
+    times, rows = usable(motion, motion_times, warnings)
     if motion.type in TWISTS:
-        silent = (np.diff(times) > _USUAL_TIMEOUT) & (np.diff(times) < BREAK_SECONDS)
+        silent = (np.diff(times) > USUAL_TIMEOUT) & (np.diff(times) < BREAK_SECONDS)
         pauses = np.count_nonzero(silent & rows[:-1].any(axis=1))
         if timeout is None and pauses:
             timeout = _likelier_timeout(times, rows, measured)
@@ -111,8 +111,8 @@ def _pair(pose: Topic, motion: Topic, timeout: float | None, warnings: list[str]
                 f"{motion.name} falls silent in motion {pauses} time(s), and the poses suggest "
                 f"that the base then {seen}. If it does not, give --command-timeout."
             )
-        intended = integrate(times, rows, timeout or _USUAL_TIMEOUT, measured.times)
-        covered = (measured.times >= times[0]) & (measured.times <= times[-1] + _USUAL_TIMEOUT)
+        intended = integrate(times, rows, timeout or USUAL_TIMEOUT, measured.times)
+        covered = (measured.times >= times[0]) & (measured.times <= times[-1] + USUAL_TIMEOUT)
     else:
         intended = _track(times, rows)
         covered = intended.covers(measured.times)
@@ -134,17 +134,10 @@ def _likelier_timeout(times: Floats, twists: Floats, measured: Track) -> float:
         counted = (measured.times[1:] <= times[-1]) & (np.diff(measured.times) < BREAK_SECONDS)
         return float(np.abs(gaps[counted]).sum())
 
-    return min((_USUAL_TIMEOUT, np.inf), key=mismatch)
+    return min((USUAL_TIMEOUT, np.inf), key=mismatch)
 
 
-def _common_times(
-    pose: Topic, motion: Topic, warnings: list[str] | None = None
-) -> tuple[Floats, Floats]:
-    """Both topics' times on one clock, for ``_usable``."""
-    return common_times(pose, motion, [] if warnings is None else warnings)
-
-
-def _usable(topic: Topic, times: Floats, warnings: list[str]) -> tuple[Floats, Floats]:
+def usable(topic: Topic, times: Floats, warnings: list[str]) -> tuple[Floats, Floats]:
     """The messages that are finite and in order of time."""
     finite, timed = np.all(np.abs(topic.rows) < LARGEST_NUMBER, axis=1), np.isfinite(times)
     kept = in_order(np.where(finite, times, np.nan))

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from imdp_planner.arrays import Floats
 from imdp_planner.errors import InputError
 from imdp_planner.formats.step_table import format_step_table
 from imdp_planner.formats.steps import Steps
@@ -29,9 +30,13 @@ _SLIP_STRETCH = 2.0  # the slip model knows that longer steps err more, so it ma
 
 def placeholder(steps: Steps) -> Scenario:
     """A scenario around the log that loads and checks, but has nothing for a robot to do."""
-    positions = steps.samples.positions
     lengths = _move_lengths(steps) or [1.0]
     size = steps.step_length or max(float(f"{np.median(lengths):.1g}"), 0.01)
+    return box_around(steps.samples.positions, size, steps.frame_id)
+
+
+def box_around(positions: Floats, size: float, frame_id: str | None) -> Scenario:
+    """The same for any positions, with cells of this size (m)."""
     dimension = positions.shape[1]
     radius = _PLACEHOLDER_CELLS ** (1 / dimension) // 8
     cells = positions // size
@@ -43,7 +48,7 @@ def placeholder(steps: Steps) -> Scenario:
             "world.upper": (upper * size).round(9),
             "world.cell_size": size,
             "world.boundary": "unsafe",
-            "world.frame_id": steps.frame_id,
+            "world.frame_id": frame_id,
             "task.formula": "true",
             "exploration.reach": size,
             "simulator.start": positions[0].round(3),
@@ -132,14 +137,12 @@ def check_writable(out: Path, inputs: list[Path], *, force: bool) -> None:
             raise InputError(f"{path} exists. Give another --out, or --force to replace it.")
 
 
-def write_fitted(out: Path, scenario: Scenario, steps: Steps, comments: list[str]) -> None:
-    """Write the parameter file, and the samples beside it."""
-    _write_together(
-        {
-            samples_path(out): format_step_table(steps, make_dynamics(scenario)),
-            out: format_scenario(scenario, out.parent, comments),
-        }
-    )
+def write_fitted(out: Path, scenario: Scenario, steps: Steps | None, comments: list[str]) -> None:
+    """Write the parameter file, and beside it the samples if there are steps."""
+    texts = {out: format_scenario(scenario, out.parent, comments)}
+    if steps is not None:
+        texts = {samples_path(out): format_step_table(steps, make_dynamics(scenario))} | texts
+    _write_together(texts)
 
 
 def _write_together(texts: Mapping[Path, str]) -> None:

@@ -2,12 +2,14 @@
 
 import filecmp
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from imdp_planner.errors import InputError
 from imdp_planner.formats.steps import Steps
 from imdp_planner.geometry.grid import Grid
-from imdp_planner.geometry.world import build_world
+from imdp_planner.geometry.world import World, build_world
+from imdp_planner.motion.rolling.drive_log import DriveLog
 from imdp_planner.motion.slip.slopes import Slopes
 from imdp_planner.scenario.loader import scenario_from_parameters
 from imdp_planner.scenario.parameters import Scenario
@@ -18,39 +20,46 @@ class LogSite:
     """Make one with ``find_log_site``.
 
     Attributes:
-        slopes: Those under the log; level if no height map tells them.
+        world: The one whose height map lies under the log; None if there is none.
         elsewhere: Whether the scenario is known to be of other ground.
         warnings: Why a height map is not used.
     """
 
-    slopes: Slopes
+    world: World | None = None
     elsewhere: bool = False
     warnings: tuple[str, ...] = ()
 
+    @cached_property
+    def slopes(self) -> Slopes:
+        """Those under the log; level if no height map tells them."""
+        if self.world is None:
+            return Slopes(None, Grid((0.0, 0.0), 1.0, (1, 1)))
+        return Slopes(self.world.relief, self.world.grid)
 
-def find_log_site(steps: Steps, base: Scenario) -> LogSite:
+
+def find_log_site(log: Steps | DriveLog, base: Scenario) -> LogSite:
     """A run record names its own height map. Any other log is taken to lie on the scenario's.
 
     A scenario with no map gets a fit with none, since its planner must allow for unseen slopes.
     """
-    recorded, mapped = (steps.parameters or {}).get("world.height_map"), base.world.height_map
+    recorded, mapped = (log.parameters or {}).get("world.height_map"), base.world.height_map
     if recorded and (base.simulator.survey or (mapped and not _same_file(Path(recorded), mapped))):
         try:
-            return LogSite(_slopes(scenario_from_parameters(steps.parameters or {})), True)
+            return LogSite(build_world(scenario_from_parameters(log.parameters or {})), True)
         except InputError as error:
             raise InputError(
                 f"The record was driven on a height map of its own, which is needed. {error} "
                 "A copy of the height map beside the record serves too."
             ) from None
     if mapped is None:
-        return LogSite(_level())
-    if steps.frame_id not in (None, base.world.frame_id):
+        return LogSite()
+    if log.frame_id not in (None, base.world.frame_id):
         warning = (
-            f"world.height_map is not used: the log's frame is {steps.frame_id}, and the map's "
+            f"world.height_map is not used: the log's frame is {log.frame_id}, and the map's "
             f"is {base.world.frame_id}. Give --pose-topic a pose in {base.world.frame_id}."
         )
-        return LogSite(_level(), warnings=(warning,))
-    return LogSite(_slopes(base))
+        return LogSite(warnings=(warning,))
+    return LogSite(build_world(base))
 
 
 def _same_file(recorded: Path, mapped: Path) -> bool:
@@ -59,12 +68,3 @@ def _same_file(recorded: Path, mapped: Path) -> bool:
         return filecmp.cmp(recorded, mapped, shallow=False)
     except OSError:
         return recorded.name == mapped.name
-
-
-def _slopes(scenario: Scenario) -> Slopes:
-    world = build_world(scenario)
-    return Slopes(world.relief, world.grid)
-
-
-def _level() -> Slopes:
-    return Slopes(None, Grid((0.0, 0.0), 1.0, (1, 1)))

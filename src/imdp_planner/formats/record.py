@@ -21,6 +21,7 @@ from imdp_planner.formats.record_entries import (
     Entry,
     Header,
     RecordedWorld,
+    RollEntry,
     SamplesEntry,
     StepEntry,
     TaskEntry,
@@ -68,6 +69,11 @@ class RunRecord:
     @cached_property
     def steps(self) -> list[StepEntry]:
         return [entry for entry in self.entries if isinstance(entry, StepEntry)]
+
+    @cached_property
+    def rolls(self) -> list[RollEntry]:
+        """A run either steps or rolls, so it has these or ``steps``."""
+        return [entry for entry in self.entries if isinstance(entry, RollEntry)]
 
     @cached_property
     def tasks(self) -> list[TaskEntry]:

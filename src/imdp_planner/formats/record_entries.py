@@ -196,6 +196,53 @@ class FrameEntry(_Line):
     lessons: tuple[str, ...] = ()
 
 
+class RecordedSurprise(_Line):
+    """A miss that broke the bounds: along, across (m) and in heading (rad)."""
+
+    stamp: float
+    missed: tuple[float, float, float]
+    allowed: tuple[float, float, float]
+    seconds: float  # over which it came about
+
+
+_Zones = tuple[tuple[str, ...], ...]  # each by the regions that it lies in
+
+
+class RollEntry(_Line):
+    """About a second of rolling, and the status at its end."""
+
+    type: Literal["roll"] = "roll"
+    # Each call's time; its pose's stamp, x, y and heading; and the forward, sideways and turn.
+    calls: list[tuple[float, float, float, float, float, float, float, float]]
+    phase: str
+    outcome: str | None
+    reason: str
+    blocking_cells: tuple[tuple[float, float], ...]
+    steps: int = Field(ge=0)  # the task's commands
+    laps: int = Field(ge=0)
+    samples: int = Field(ge=0)
+    p_overall: float
+    seconds_left: float | None = None
+    margin: float | None  # to spare at the last pose, beyond the localiser's error, up to 1 (m)
+    readings: list[tuple[bool, _Zones]]  # zones that changed the progress: stopped in, or touched
+    may_touch: _Zones  # those that the robot may touch before it has braked
+    heading: float | None  # in which it is to end
+    learned: list[float]  # the expected values of the section rolling
+    widening: tuple[
+        Annotated[float, Field(ge=1)],
+        Annotated[float, Field(ge=0)],
+        Annotated[float, Field(ge=0)],
+        Annotated[float, Field(ge=0)],
+    ]  # the factor, the distance, the angle and the pace
+    widenings: int = Field(ge=0)
+    surprises: list[RecordedSurprise]
+    route: list[tuple[float, float, float, float]] | None  # x, y, heading and speed, if it changed
+    # Some poses of the last braking plan, each with its errors along, across and in heading.
+    braking: list[tuple[float, float, float, float, float, float]]
+    lessons: tuple[str, ...]
+    guarantee: str | None  # only where it is no longer the last one written
+
+
 Entry = (
     WorldEntry
     | LayerEntry
@@ -205,4 +252,5 @@ Entry = (
     | SamplesEntry
     | StepEntry
     | FrameEntry
+    | RollEntry
 )

@@ -88,8 +88,9 @@ def read_body(
     required: list[str],
     optional: dict[str, int],
     path: str | os.PathLike[str],
+    required_units: tuple[str | None, ...] = METRES,
 ) -> Body:
-    """Read the required columns, which are in metres, and the optional ones at these places."""
+    """Read the required columns, which are in these units, and the optional ones by place."""
     numbers, numbered, places = array("d"), array("q"), array("d")
     strays: dict[str, list[int]] = {name: [] for name in optional}
     units: dict[str, str] = {}
@@ -111,7 +112,7 @@ def read_body(
                     "With decimal commas, separate the cells by semicolons"
                 )
             row += [""] * (len(header.cells) - len(row))
-            if all(_unit(row[column]) in (*METRES, "-") for column in columns):
+            if all(_unit(row[column]) in (*required_units, "-") for column in columns):
                 given = {name: _unit(row[column]) for name, column in optional.items()}
                 units |= {name: unit for name, unit in given.items() if unit not in _MISSING}
                 continue

@@ -16,6 +16,7 @@ from imdp_planner.formats.record_entries import (
     FrameEntry,
     LayerEntry,
     RecordedMeasurement,
+    RollEntry,
     RulesEntry,
     StepEntry,
     TaskEntry,
@@ -83,6 +84,11 @@ class Journal:
         self._guarantee = ""
         self._framed: tuple[object, ...] = ()
 
+    @property
+    def earlier(self) -> RunRecord | None:
+        """What the file held when it was opened, until that is taken."""
+        return self._writer.earlier
+
     def take_earlier(self) -> RunRecord | None:
         """What the file held when it was opened, for the functions of ``resuming``. Asked once."""
         earlier, self._writer.earlier = self._writer.earlier, None
@@ -138,6 +144,18 @@ class Journal:
         entries, self._waiting = self._waiting, []
         with contextlib.suppress(RecordError):
             self._writer.append(*entries)
+
+    def write(self, entry: RollEntry, scenario: Scenario, world: World) -> None:
+        """Append what has been noted, and the entry. Layers alone are too many for whole worlds.
+
+        Raises:
+            RecordError: If that fails. The next call writes these lines too.
+        """
+        entries, self._waiting, last = self._waiting, [], self._world
+        if last is None or last.grid != world.grid or last.regions is not world.regions:
+            entries.append(WorldEntry(world=record_world(scenario, world)))
+        self._world = world
+        self._writer.append(*entries, entry)
 
     def _wants_frame(self, status: Status, mission: Mission) -> bool:
         """Whether the step is due for a frame, or marks a turn in the run."""

@@ -78,9 +78,10 @@ class Planner:
         self._executor, self._has_moved = executor, False
         self._side_stepper: Stepper | None = None
         try:
-            rolls = scenario.rolls and not counts_steps(
-                scenario.task.formula, scenario.region_names
-            )
+            formula, earlier = scenario.task.formula, self._journal and self._journal.earlier
+            rolls = scenario.rolls and not counts_steps(formula, scenario.region_names)
+            if earlier is not None and (earlier.steps or earlier.rolls):
+                rolls, self._has_moved = bool(earlier.rolls), True
             self._mode = self._make_roller() if rolls else self._make_stepper(self._journal)
         except BaseException:
             self._close_journal()
@@ -103,7 +104,7 @@ class Planner:
     def drive(
         self, time: float, position: ArrayLike, heading: float, *, stamp: float | None = None
     ) -> Velocity | None:
-        """Take the latest pose, and give the velocity to drive at. Call it about ten times a second.
+        """Take the latest pose, and give the velocity to drive at. Call it ten times a second.
 
         Args:
             time: Now (s), on any clock that never goes back. The planner reads no other.
@@ -118,7 +119,8 @@ class Planner:
         Raises:
             InputError: If an argument is not finite, the stamp lies ahead, the task counts steps,
                 or the first pose violates it. Nothing has changed then, so stop the robot.
-            RecordError: If the run cannot be recorded. Stop the robot, and call again later.
+            RecordError: If the run cannot be recorded, once the robot has braked to rest for
+                that reason. Call again later.
         """
         now = _as_number(time, "The time")
         pose = np.append(as_point(position, 2, "The position"), _as_number(heading, "The heading"))
@@ -316,7 +318,7 @@ class Planner:
             raise InputError(f"Rolling {obstacle}")
         if self._dynamics is not np.copy:
             raise InputError("Rolling is for a robot that stays where it is. Leave dynamics out.")
-        return Roller(self._scenario, self._world, self._executor)
+        return Roller(self._scenario, self._world, self._journal, self._executor)
 
     def _make_stepper(self, journal: Journal | None) -> "Stepper":
         from imdp_planner.planning.stepper import Stepper  # imports torch, for seconds

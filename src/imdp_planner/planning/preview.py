@@ -15,7 +15,9 @@ from imdp_planner.planning.grid.progress import CellProgress
 from imdp_planner.planning.pilot.marching import trace
 from imdp_planner.planning.pilot.progress import ExactProgress
 from imdp_planner.planning.planner import Planner
+from imdp_planner.planning.rolling.roller import Roller
 from imdp_planner.planning.status import Outcome
+from imdp_planner.safety.rolling.sweep import sweep
 from imdp_planner.safety.steps.margins import Margins
 from imdp_planner.safety.steps.task_geometry import TaskGeometry
 from imdp_planner.scenario.parameters import Scenario
@@ -98,7 +100,9 @@ def preview(scenario: Scenario, world: World) -> tuple[Preview, Bools | None]:
 
 def check_start(scenario: Scenario, world: World, start: Floats) -> None:
     """Raise the ``InputError`` that a run's first step from here would."""
-    if stands_still(scenario, make_dynamics(scenario)):
+    if scenario.rolls:
+        Roller(scenario, world).attempt.check_start(np.append(start, scenario.simulator.heading))
+    elif stands_still(scenario, make_dynamics(scenario)):
         round = scenario.drift.model == "slip"
         ExactProgress(
             TaskGeometry(scenario.task.formula, world, round, Margins.of(scenario))
@@ -107,6 +111,7 @@ def check_start(scenario: Scenario, world: World, start: Floats) -> None:
         CellProgress(world, build_cell_task(scenario.task.formula, world)).begin(start)
 
 
-def is_compiled() -> bool:
-    """Whether Numba has the planner's loops in its cache."""
-    return any(Path(str(trace.stats.cache_path)).glob("marching.*.nbi"))
+def is_compiled(scenario: Scenario) -> bool:
+    """Whether Numba has the loops that the scenario needs in its cache."""
+    loop, name = (sweep, "sweep") if scenario.rolls else (trace, "marching")
+    return any(Path(str(loop.stats.cache_path)).glob(f"{name}.*.nbi"))

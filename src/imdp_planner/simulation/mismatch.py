@@ -9,6 +9,7 @@ import numpy as np
 from imdp_planner.geometry.world import World
 from imdp_planner.scenario.parameters import Scenario, per_axis
 from imdp_planner.simulation.height_map import HeightMap
+from imdp_planner.simulation.rolling.run import PERIOD
 from imdp_planner.simulation.site import true_relief, true_world
 
 _LOGGER = logging.getLogger(__name__)
@@ -30,6 +31,7 @@ def ground_warnings(scenario: Scenario, world: World, seed: int) -> tuple[str, .
         mismatch(scenario, world, seed),
         _unmapped_voids(scenario, world),
         _other_hills(scenario, seed),
+        _worse_than_stated(scenario),
     )
     return tuple(filter(None, found))
 
@@ -41,6 +43,8 @@ def mismatch(scenario: Scenario, world: World, seed: int) -> str:
         return ""
     if settings.plant == "physics":
         return _rover_mismatch(scenario, world, seed)
+    if scenario.rolls:
+        return ""
     if drift.model == "slip":
         return _slip_mismatch(scenario, world)
     faults = []
@@ -79,6 +83,34 @@ def mismatch(scenario: Scenario, world: World, seed: int) -> str:
         f"The guarantee does not cover it, and a run may end in model_mismatch. {fix}, or change "
         "the drift parameters to fit the ground."
     )
+
+
+def _worse_than_stated(scenario: Scenario) -> str:
+    """Where the simulated localiser or base of a rolling robot breaks what the planner is told."""
+    settings, localisation = scenario.simulator, scenario.localisation
+    pairs = (
+        ("pose_error", settings.pose_error, "localisation.error", localisation.error),
+        (
+            "heading_error",
+            settings.heading_error,
+            "localisation.heading_error",
+            localisation.heading_error,
+        ),
+        (
+            "command_delay",
+            settings.command_delay + PERIOD,
+            "driver.latency",
+            scenario.driver.latency,
+        ),
+    )
+    faults = [
+        f"simulator.{name} needs a {key} of {round(needed, 9):g}, not {stated:g}"
+        for name, needed, key, stated in pairs
+        if needed > stated + 1e-9
+    ]
+    if not (faults and scenario.rolls):
+        return ""
+    return f"The guarantee does not cover the simulated robot: {', and '.join(faults)}."
 
 
 def _other_hills(scenario: Scenario, seed: int) -> str:

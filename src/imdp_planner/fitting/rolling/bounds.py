@@ -1,6 +1,7 @@
 """The narrowest bounds on slip that hold every miss of a log, by linear programs."""
 
 import numpy as np
+from scipy import ndimage
 from scipy.optimize import linprog
 
 from imdp_planner.arrays import Floats
@@ -10,6 +11,26 @@ from imdp_planner.motion.rolling.terrain import Terrain
 
 _LEAST = np.array([0.003, 0.01, 0.005, 0.02, 0.02])  # of each term; no robot is better than that
 _EXERCISED = np.array([0.0, 2.0, 3.0, 0.3, 0.3])  # of each term in all, for a log to speak of it
+
+
+def slips(
+    windows: Windows, response: Response, model: RollingModel, terrain: Terrain, errors: Floats
+) -> Floats:
+    """The size of each window's miss, less the largest step that the localiser took within it.
+
+    The gate counts the localiser's error itself, so it must not be in the bounds again. A step is
+    what one pose misses by, beyond what the poses around it do. It is at most twice the stated
+    ``errors`` of position (m) and of heading (rad).
+    """
+    log = windows.log
+    pairs = Windows(log, np.arange(len(log.stamps) - 1), np.arange(1, len(log.stamps)))
+    seconds = np.diff(pairs.spans, axis=1)
+    rates = response.misses(pairs, model, terrain)[0] / seconds
+    steps = np.abs(rates - ndimage.median_filter(rates, (5, 1), mode="mirror")) * seconds
+    steps = np.minimum(steps, 2 * errors[[0, 0, 1]])
+    edges = np.column_stack([windows.first, windows.last]).ravel()
+    largest = np.maximum.reduceat(np.vstack([steps, np.zeros(3)]), edges)[::2]
+    return np.maximum(np.abs(response.misses(windows, model, terrain)[0]) - largest, 0.0)
 
 
 def exercised_terms(
@@ -23,14 +44,13 @@ def exercised_terms(
 
 
 def fit_bounds(
-    windows: Windows, response: Response, model: RollingModel, terrain: Terrain
+    windows: Windows, missed: Floats, response: Response, model: RollingModel, terrain: Terrain
 ) -> Floats:
     """The bounds whose mean over the windows is least, of those that hold each window's miss.
 
     A term that the log does not exercise keeps the model's value. The heading comes first, since
     its bound widens those of the position.
     """
-    missed = np.abs(response.misses(windows, model, terrain)[0])
     free = exercised_terms(windows, response, model, terrain)
     least = np.where(free, _LEAST, model.bounds)
     bounds, terms = np.zeros_like(model.bounds), _terms(windows, response, model, terrain)

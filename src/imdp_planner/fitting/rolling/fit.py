@@ -9,7 +9,7 @@ from scipy.optimize import least_squares
 
 from imdp_planner.arrays import Floats
 from imdp_planner.errors import InputError
-from imdp_planner.fitting.rolling.bounds import exercised_terms, fit_bounds
+from imdp_planner.fitting.rolling.bounds import exercised_terms, fit_bounds, slips
 from imdp_planner.fitting.rolling.timing import LONGEST_DELAY, Timing, fit_timing
 from imdp_planner.fitting.rolling.windows import Response, Windows
 from imdp_planner.geometry.world import World
@@ -22,7 +22,7 @@ from imdp_planner.scenario.rolling_parameters import BOUNDS, EXPECTED
 _LEAST_SECONDS = 10.0  # of driving
 _PERIOD = 0.1  # s between the planner's commands
 _JITTER = 0.05  # s that a latency which was not stated gets on top
-_KNOWN_FOR = 3.0  # s for which a speed or a slope must have been driven to count as known
+_KNOWN_FOR = 0.5  # s for which a speed or a slope must have been driven to count as known
 _MOST_WINDOWS = 3000  # for the expected values
 _PRIOR = np.array(
     [1.0, 1.0, 0.1, 0.2, 0.3, 0.5]
@@ -87,7 +87,9 @@ def fit_drive(log: DriveLog, scenario: Scenario, site: World | None) -> RollingF
     windows = windows[_moving(windows, response)]
     model = model._replace(known_speed=math.inf)
     free = exercised_terms(windows, response, model, terrain)
-    bounds = fit_bounds(windows, response, model, terrain) * np.where(free, SPARE, 1.0)
+    errors = np.array([scenario.localisation.error, scenario.localisation.heading_error])
+    missed = slips(windows, response, model, terrain, errors)
+    bounds = fit_bounds(windows, missed, response, model, terrain) * np.where(free, SPARE, 1.0)
 
     parameters: dict[str, Any] = {"driver.latency": latency, "rolling.delay": timing.delay}
     parameters["rolling.ramp"] = [round(each, 3) for each in timing.ramp]
@@ -114,7 +116,7 @@ def fit_drive(log: DriveLog, scenario: Scenario, site: World | None) -> RollingF
         horizon,
         float(np.median(misses)),
         float(misses.max()),
-        _held_out(windows, response, model, terrain),
+        _held_out(windows, missed, response, model, terrain),
         lost.round(1).tolist(),
         warnings,
     )
@@ -133,8 +135,8 @@ def _moving(windows: Windows, response: Response) -> np.ndarray:
 def _require_enough(seconds: float, log: DriveLog) -> None:
     if seconds < _LEAST_SECONDS:
         raise InputError(
-            f"The log ({log.source}) has {seconds:.0f} s of driving with both poses and velocities, "
-            f"and a fit needs {_LEAST_SECONDS:g} s. Record ten minutes, with turns, starts and stops."
+            f"The log ({log.source}) has {seconds:.0f} s of driving with poses and velocities, "
+            f"and a fit needs {_LEAST_SECONDS:g} s. Record ten minutes, with turns and stops."
         )
 
 
@@ -208,7 +210,7 @@ def _doubtful(
     meant = response.lengths(seconds) * model.expected[0]
     net = abs(response.sums(seconds, response.motion[:, 1])) * model.expected[0]
     held = (net > 0.1) & (np.hypot(*moves[:, :2].T) + moves[:, 2] / 2 < _HELD * meant)
-    held_spans = _merged(seconds[held].spans + (-1.0, 1.0))
+    held_spans = _merged(seconds[held].spans + np.array([-1.0, 1.0]))
     wild_spans = _merged(np.vstack(lost), 2.0)
     overlaps = (wild_spans[:, :1] <= held_spans[:, 1]) & (wild_spans[:, 1:] >= held_spans[:, 0])
     return wild_spans[~overlaps.any(axis=1)], np.vstack(
@@ -236,15 +238,15 @@ def _known(seconds: Windows, response: Response, terrain: Terrain) -> dict[str, 
 
 
 def _held_out(
-    windows: Windows, response: Response, model: RollingModel, terrain: Terrain
+    windows: Windows, missed: Floats, response: Response, model: RollingModel, terrain: Terrain
 ) -> float | None:
     middle = float(np.median(windows.spans))
-    first, second = windows[windows.spans[:, 1] <= middle], windows[windows.spans[:, 0] >= middle]
-    if min(len(first), len(second)) < 50:
+    first, second = windows.spans[:, 1] <= middle, windows.spans[:, 0] >= middle
+    if min(first.sum(), second.sum()) < 50:
         return None
-    bounds = SPARE * fit_bounds(first, response, model, terrain)
-    missed, allowed = response.misses(second, model._replace(bounds=bounds), terrain)
-    return float((np.abs(missed) <= allowed).all(axis=1).mean())
+    bounds = SPARE * fit_bounds(windows[first], missed[first], response, model, terrain)
+    allowed = response.misses(windows[second], model._replace(bounds=bounds), terrain)[1]
+    return float((missed[second] <= allowed).all(axis=1).mean())
 
 
 def _notes(
@@ -259,8 +261,9 @@ def _notes(
     notes, driver = [], scenario.driver
     if not log.commanded:
         notes.append(
-            "The velocities are the wheels', so this fit cannot show how late and how well the base "
-            "follows commands. Check driver.latency and the limits on acceleration, or log commands."
+            "The velocities are the wheels', so this fit cannot show how late and how well the "
+            "base follows commands. Check driver.latency and the limits on acceleration, or log "
+            "the commands."
         )
     if timing.delay >= LONGEST_DELAY:
         notes.append(

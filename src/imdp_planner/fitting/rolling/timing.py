@@ -14,7 +14,7 @@ LONGEST_DELAY = 1.0
 """In seconds."""
 
 _RAMPS = np.array([1.0, 0.25, 0.35, 0.5, 0.7, 0.85, 1.5, 2.5, 5.0, 50.0])  # of the stated one
-_CLEARLY_BETTER = 0.93  # another ramp must leave at most this share of the stated one's error
+_CLEARLY_BETTER = 0.85  # another ramp must leave at most this share of the stated one's error
 
 
 class Timing(NamedTuple):

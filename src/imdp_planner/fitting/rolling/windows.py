@@ -34,8 +34,8 @@ class Windows:
         last = np.maximum(np.searchsorted(stamps, stamps[first] + 0.97 * wanted), first + 1)
         first, wanted, last = (each[last < len(stamps)] for each in (first, wanted, last))
         usual = float(np.median(np.diff(stamps)))
-        near = stamps[last] - stamps[first] < wanted + max(wanted / 2, 2 * usual)
-        return cls(log, first, last)[near].outside(log.unknown + (0.0, _SETTLING))
+        near = stamps[last] - stamps[first] < wanted + np.maximum(wanted / 2, 2 * usual)
+        return cls(log, first, last)[near].outside(log.unknown + np.array([0.0, _SETTLING]))
 
     def __len__(self) -> int:
         return len(self.first)

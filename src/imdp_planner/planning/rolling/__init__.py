@@ -1,1 +1,1 @@
-"""Routes and proposals for a robot that rolls. The gate has the last word. Start at ``roller.py``."""
+"""Routes and proposals for a rolling robot. The gate has the last word. Start at ``roller.py``."""

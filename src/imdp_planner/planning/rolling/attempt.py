@@ -75,7 +75,7 @@ class Attempt:
         self._excused |= excused
 
     def judge(self, before: Floats | None) -> None:
-        """End the task if the new pose, or the straight way to it from this one, surely broke it."""
+        """End the task if the new pose, or the straight way from this one, surely broke it."""
         gate = self._gate
         assert gate.fix is not None and gate.standing is not None
         poses, names = gate.fix.pose[None], gate.surroundings.hazards.names

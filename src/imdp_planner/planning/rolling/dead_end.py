@@ -9,6 +9,7 @@ from imdp_planner.planning.mission.navigator import Note, make_note
 from imdp_planner.planning.rolling.legs import Leg, LegSearch
 from imdp_planner.planning.rolling.needs import Needs
 from imdp_planner.planning.rolling.raster import half_widths
+from imdp_planner.planning.rolling.smoothing import smooth
 from imdp_planner.planning.rolling.ways import Ways
 from imdp_planner.safety.rolling.body import POINT
 from imdp_planner.safety.rolling.hazards import UNKNOWN_SLOPE
@@ -25,39 +26,44 @@ def explain_no_route(
     surroundings: Surroundings, needs: Needs, progress: Progress, start: Floats
 ) -> Note:
     """Looks for the way that a robot with fewer needs would take, and names what is on it."""
-    if LegSearch(Ways(surroundings, needs._replace(depth=0.0))).find(progress, start) and (
-        not LegSearch(Ways(surroundings, needs)).find(progress, start)
+
+    def legs_for(around: Surroundings, fewer: Needs) -> list[Leg] | None:
+        return LegSearch(Ways(around, fewer)).find(progress, start)
+
+    if UNKNOWN_SLOPE in surroundings.hazards.names and (
+        legs := legs_for(surroundings.on_any_slope(), needs)
     ):
+        points = np.vstack([leg.points for leg in legs])
+        slopes = surroundings.terrain.slopes_at(*points.T)
+        limit, steepest = np.degrees(np.arctan([surroundings.limits.steepest, slopes.max()]))
+        return make_note(
+            f"Every way crosses or grazes {UNKNOWN_SLOPE}, as at "
+            f"{format_point(points[slopes.argmax()])} with {steepest:.0f}°. The robot keeps to "
+            f"{limit:.0f}°. {SLOPE_ADVICE}",
+            points[[slopes.argmax()]],
+        )
+    widest = float(half_widths(surroundings).max())
+    slim = needs._replace(standing=-widest, steering=0.0, wanted=needs.ample + widest, turning=0.0)
+    if legs := legs_for(surroundings, slim):
+        return _narrowest(surroundings, needs, slim, legs)
+    if legs_for(surroundings, slim._replace(depth=0.0)):
         return Note(
             f"The goal is too small: the robot's pose must lie {needs.depth:.2f} m inside it, for "
             "the true one to be in it surely. Enlarge the goal, or lower localisation.error."
         )
-    widest = float(half_widths(surroundings).max())
-    slim = needs._replace(standing=-widest, steering=0.0, wanted=needs.ample + widest, depth=0.0)
-    if legs := LegSearch(Ways(surroundings, slim)).find(progress, start):
-        return _narrowest(surroundings, needs, legs)
-    if UNKNOWN_SLOPE in surroundings.hazards.names:
-        fearless = surroundings.on_any_slope()
-        if legs := LegSearch(Ways(fearless, slim)).find(progress, start):
-            points = np.vstack([leg.points for leg in legs])
-            slopes = surroundings.terrain.slopes_at(*points.T)
-            limit, steepest = np.degrees(np.arctan([surroundings.limits.steepest, slopes.max()]))
-            return make_note(
-                f"Every way crosses {UNKNOWN_SLOPE}, as at {format_point(points[slopes.argmax()])} "
-                f"with {steepest:.0f}°. The robot keeps to {limit:.0f}°. {SLOPE_ADVICE}",
-                points[[slopes.argmax()]],
-            )
     return Note(
         f"No way leads from {format_point(start)} to what the task asks for, even for a point. "
         "Check the regions, the map and the formula."
     )
 
 
-def _narrowest(surroundings: Surroundings, needs: Needs, legs: list[Leg]) -> Note:
+def _narrowest(surroundings: Surroundings, needs: Needs, slim: Needs, legs: list[Leg]) -> Note:
     hazards, widths = surroundings.hazards, half_widths(surroundings)
     found = []
     for leg in legs:
-        for point in leg.points[min(len(leg.points) - 1, 4) :]:
+        # With an appetite for room that nothing sates, the line runs along the very middle.
+        line = smooth(leg.points, surroundings, slim._replace(wanted=5 * slim.wanted), leg.avoided)
+        for point in line[min(len(line) - 1, 8) :]:
             path = Path(np.array([[*point, 0.0]]), np.zeros((1, 3)))
             distances = hazards.distances(path, POINT, needs.ample + widths.max(), ())[0]
             rooms = (distances + hazards.radii - widths)[leg.avoided]

@@ -27,7 +27,7 @@ class Flood:
         self._waiting = 1
 
     def best_of(self, cells: Ints, extra: Floats) -> tuple[int, float]:
-        """The cell whose cost is least with its extra, and that sum; infinite if none is reached."""
+        """The cell whose cost is least with its extra, and that sum; infinite if none."""
         extras = np.full(len(self._costs), np.inf, dtype=np.float32)
         extras[cells] = extra
         best = float((self._costs[cells] + extra).min(initial=np.inf))

@@ -171,7 +171,7 @@ class Guide:
         return search
 
     def _refuge(self, model: RollingModel, crept: bool = False) -> Callable[[Routes], Routes]:
-        """What adds to a failed search the route to a place with room to stand, if this has none."""
+        """What adds to a failed search the route to a place to stand, if this is a poor one."""
         gate = self._gate
         assert gate.fix is not None
         surroundings, progress, start = gate.surroundings, gate.progress, gate.fix.pose[:2]

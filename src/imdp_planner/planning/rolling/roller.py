@@ -9,22 +9,34 @@ import numpy as np
 
 from imdp_planner.arrays import Floats
 from imdp_planner.errors import InputError
+from imdp_planner.formats.record import RunRecord
 from imdp_planner.geometry.grid import format_point
-from imdp_planner.geometry.world import World
+from imdp_planner.geometry.world import World, changed_world, with_regions
+from imdp_planner.logic.rules import RuleMemory
 from imdp_planner.motion.rolling.learner import RollingLearner
 from imdp_planner.motion.rolling.model import rolling_model
 from imdp_planner.motion.rolling.prediction import miss, predict_end
+from imdp_planner.planning import resuming
+from imdp_planner.planning.journal import Journal
 from imdp_planner.planning.mission.navigator import Note
 from imdp_planner.planning.rolling import wording
 from imdp_planner.planning.rolling.attempt import Attempt
 from imdp_planner.planning.rolling.estimate import Estimator
+from imdp_planner.planning.rolling.recorder import (
+    Recorder,
+    Unfinished,
+    is_same_model,
+    unfinished_task,
+)
 from imdp_planner.planning.status import Outcome, Phase, Status
 from imdp_planner.safety.rolling.gate import Gate, Sighting
-from imdp_planner.safety.rolling.monitor import Fix
+from imdp_planner.safety.rolling.monitor import Fix, Widening
 from imdp_planner.safety.rolling.surroundings import Surroundings
 from imdp_planner.safety.rolling.tracker import Tracker
 from imdp_planner.safety.velocity import Velocity
+from imdp_planner.scenario.loader import apply_overrides
 from imdp_planner.scenario.parameters import Scenario
+from imdp_planner.scenario.rolling_parameters import EXPECTED
 
 _SAMPLE = 1.0  # s of driving
 _SPARE = 0.01  # m that a robot leaves unused on its route, so that it can always make room
@@ -40,15 +52,33 @@ class Roller:
     Args:
         scenario: The one in force.
         world: Its world.
+        journal: Where to write the run. One that it holds is resumed, so ``scenario`` and
+            ``world`` may then differ from those given.
         executor: Runs the searches for routes. With none, ``drive`` does.
 
     Raises:
         InputError: If the task cannot be driven while rolling.
     """
 
-    def __init__(self, scenario: Scenario, world: World, executor: Executor | None = None) -> None:
-        self.gate = Gate(Surroundings(scenario, world))
-        self.attempt = Attempt(self.gate, executor, None)
+    def __init__(
+        self,
+        scenario: Scenario,
+        world: World,
+        journal: Journal | None = None,
+        executor: Executor | None = None,
+    ) -> None:
+        record = journal and journal.take_earlier()
+        states, task = resuming.rule_states(record.entries) if record else {}, None
+        if journal is not None and record is not None:
+            given = world
+            world = changed_world(
+                world, scenario, resuming.given_maps(record, journal.opening, scenario)
+            )
+            if (task := unfinished_task(record, scenario)) is not None:
+                scenario = apply_overrides(scenario, task.parameters)
+                world = with_regions(world, scenario)
+        self.gate = Gate(*_task(scenario, world, None, task.rules if task else states))
+        self.attempt = Attempt(self.gate, executor, task and task.heading)
         error, heading_error = scenario.localisation.error, scenario.localisation.heading_error
         self.learner = RollingLearner(
             rolling_model(scenario), np.array([error, error, heading_error])
@@ -58,6 +88,11 @@ class Roller:
         self._sample: tuple[Fix, list[Floats]] | None = None  # its start, and the motion since
         self._held = False
         self._settled_at, self._seconds = -math.inf, 0.0
+        self._recorder = journal and Recorder(journal, self.gate, self.learner)
+        if record is not None:
+            self.attempt.world_changes = world.layers != given.layers
+            self._resume(record, task, states)
+        self._note_task(fresh=task is None)
 
     @property
     def scenario(self) -> Scenario:
@@ -103,7 +138,8 @@ class Roller:
                     f"The time {time:g} s is before that of the last call, {gate.log.time:g} s. "
                     "Give drive a clock that never goes back."
                 )
-            elapsed = gate.log.elapsed(time)
+            elapsed, recorder = gate.log.elapsed(time), self._recorder
+            hold |= recorder is not None and recorder.failure is not None
             if fix is not None:
                 self._see(time, fix, hold)
             proposals, spare = (), 0.0
@@ -119,10 +155,16 @@ class Roller:
             velocity = gate.command(time, () if attempt.outcome else proposals, spare)
             attempt.commands += attempt.outcome is None and not hold
             self._seconds = perf_counter() - started
+            if recorder is not None:
+                recorder.note_call(time, velocity)
+                if recorder.is_due(time, self.status):
+                    self._write()
+                if recorder.failure is not None and gate.has_stopped(time):
+                    raise recorder.failure
             return None if attempt.outcome and gate.has_stopped(time) else velocity
 
     def restart_clock(self, time: float) -> None:
-        """Go on at this time (s) after the clock was set back. The robot stands until a new pose."""
+        """Go on at this time (s) after the clock was set back. It stands until a new pose."""
         with self._lock:
             if self.gate.log.time > -math.inf:
                 self.gate.shift_clock(
@@ -134,17 +176,31 @@ class Roller:
 
     def begin_task(self, scenario: Scenario, world: World, heading: float | None = None) -> None:
         """Begin the scenario's task at the next pose. Nothing changes if it is refused."""
-        surroundings = Surroundings(scenario, world, self.gate.surroundings)
-        with self._lock:
-            changes = self.attempt.world_changes
-            self.gate.begin_task(surroundings, Tracker(surroundings.rules))
-            self.attempt = Attempt(self.gate, self._executor, heading)
-            self.attempt.world_changes = changes
+        gate = self.gate
+        while True:  # until the rules have not moved on while the task was being built
+            with self._lock:
+                if gate.checked is not None and not gate.has_stopped(gate.log.time):
+                    gate.tracker.touch(gate.checked.clearance.touched)  # it may yet, as it brakes
+                states = gate.tracker.memory.states
+            task = _task(scenario, world, gate.surroundings, states)
+            with self._lock:
+                if states == gate.tracker.memory.states:
+                    self._write(if_any=True)
+                    changes = self.attempt.world_changes
+                    gate.begin_task(*task)
+                    self.attempt = Attempt(gate, self._executor, heading)
+                    self.attempt.world_changes = changes
+                    self._note_task(fresh=True)
+                    self._write()
+                    return
 
     def change_world(self, world: World) -> bool:
         """Go on among other obstacles. Tells whether the last braking plan is still clear."""
         surroundings = Surroundings(self.scenario, world, self.gate.surroundings)
         with self._lock:
+            if self._recorder is not None:
+                self._recorder.journal.note_layers(self.world, world)
+                self._recorder.journal.flush()
             self.gate.change_world(surroundings)
             self.attempt.note_change()
             clearance = self.gate.recheck()
@@ -155,20 +211,62 @@ class Roller:
         surroundings = Surroundings(scenario, self.world, self.gate.surroundings)
         with self._lock:
             self.gate.change_world(surroundings)
+            self._note_task(fresh=False)
+            self._write()
 
     def cancel(self) -> None:
         """End the task as ``cancelled``. ``drive`` then brakes."""
         with self._lock:
             if self.attempt.outcome is None:
                 self.attempt.finish(Outcome.CANCELLED, Note("The task was cancelled."))
+                self._write()
 
     def close(self) -> None:
-        """Write no more to the journal."""
+        """Write what is left, and no more to the journal."""
+        with self._lock:
+            self._write(if_any=True)
+            self._recorder = None
 
     def lessons(self) -> tuple[str, ...]:
         """What has been learned of the robot and the ground, in plain words."""
         on_hills = self.world.relief is not None
         return wording.lessons(self.learner, self.gate.monitor.widening, on_hills)
+
+    def _resume(self, record: RunRecord, task: Unfinished | None, states: dict[str, str]) -> None:
+        """Go on from a record. The robot may have braked through zones after its last entry."""
+        tracker, last = self.gate.tracker, record.rolls[-1] if record.rolls else None
+        if task is not None and task.readings is not None:
+            tracker.replay(task.readings)
+            self.attempt.commands = task.commands
+        tracker.memory.restore(states)
+        if last is None:
+            return
+        numbers = {labels: zone for zone, labels in enumerate(tracker.rules.labels)}
+        atoms = frozenset[str]().union(*numbers)
+        tracker.touch(
+            [numbers[z] for z in (atoms & set(each) for each in last.may_touch) if z in numbers]
+        )
+        if is_same_model(record, self.scenario) and len(last.learned) == len(EXPECTED):
+            self.learner.resume(np.array(last.learned), last.samples)
+            self.gate.monitor.widening = Widening(*last.widening, last.widenings)
+            self.gate.monitor.allow_gains(self.learner.model.expected[:2])
+
+    def _note_task(self, fresh: bool) -> None:
+        if self._recorder is not None:
+            self._recorder.journal.note_rules(self.gate.tracker.memory.states)
+            self._recorder.journal.note_task(self.scenario, self.status.guarantee, fresh)
+
+    def _write(self, if_any: bool = False) -> None:
+        """Until there has been a pose, the record takes no entry that makes it one of rolling."""
+        recorder, attempt = self._recorder, self.attempt
+        if recorder is None or (if_any and not recorder.has_calls):
+            return
+        if self.gate.fix is None and attempt.heading is None and not attempt.commands:
+            if attempt.outcome is not None:
+                recorder.journal.note_task(self.scenario, "", fresh=False, cancelled=True)
+            recorder.journal.flush()
+        else:
+            recorder.write(self.status, attempt.guide.routes, self.lessons(), attempt.heading)
 
     def _see(self, time: float, fix: Fix, hold: bool) -> None:
         gate, attempt, before = self.gate, self.attempt, self.gate.fix
@@ -185,9 +283,8 @@ class Roller:
             if attempt.outcome is None:
                 slid = sighting.surprise is not None and before is not None
                 attempt.judge(before.pose if slid and before else None)
-        if attempt.outcome is None and not hold and gate.is_at_rest():
-            if not self._pose_trouble(time):
-                attempt.read_stop(time)
+        if not (attempt.outcome or hold or self._pose_trouble(time)) and gate.is_at_rest():
+            attempt.read_stop(time)
 
     def _learn(self, time: float, fix: Fix, sighting: Sighting) -> None:
         gate, learner, attempt = self.gate, self.learner, self.attempt
@@ -197,6 +294,8 @@ class Roller:
             note = Note(f"The pose jumped to {format_point(fix.pose[:2])}.")
         elif sighting.surprise is not None:
             note = Note(wording.surprise_in_words(sighting.surprise, fix.pose[:2]))
+            if self._recorder is not None:
+                self._recorder.note_surprise(fix.stamp, sighting.surprise)
         if (sighting.jumped or sighting.surprise) and attempt.outcome is None:
             attempt.note = note
         motion = self._estimator.see(fix, learner.model)
@@ -228,3 +327,12 @@ class Roller:
 
     def _base_trouble(self) -> str:
         return "The base does not move as it is told to. Is it held?" if self._held else ""
+
+
+def _task(
+    scenario: Scenario, world: World, earlier: Surroundings | None, states: dict[str, str]
+) -> tuple[Surroundings, Tracker]:
+    """What the gate needs of a task whose rules inherit these states."""
+    memory = RuleMemory(scenario.task.formula, world.regions, states)
+    surroundings = Surroundings(scenario, world, earlier, memory.formula_in_force)
+    return surroundings, Tracker(surroundings.rules, memory)

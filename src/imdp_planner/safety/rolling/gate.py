@@ -73,9 +73,9 @@ class Gate:
         checked: What its check found.
     """
 
-    def __init__(self, surroundings: Surroundings) -> None:
+    def __init__(self, surroundings: Surroundings, tracker: Tracker) -> None:
         self.surroundings, scenario = surroundings, surroundings.scenario
-        self.limits, self.tracker = surroundings.limits, Tracker(surroundings.rules)
+        self.limits, self.tracker = surroundings.limits, tracker
         self.log = CommandLog(self.limits)
         self.monitor = Monitor(
             rolling_model(scenario), surroundings.error, surroundings.heading_error
@@ -109,7 +109,7 @@ class Gate:
     def begin_task(self, surroundings: Surroundings, tracker: Tracker) -> None:
         """Go on with another task, which is read from the next pose on."""
         self.surroundings, self.tracker = surroundings, tracker
-        self._escape = self._roomiest = self._newest = self.standing = None
+        self._escape = self._roomiest = self._newest = self.standing = self.checked = None
 
     def see(self, time: float, fix: Fix) -> Sighting:
         """Take a pose that is newer than the last, at this time (s)."""

@@ -115,10 +115,10 @@ class Monitor:
         predicted, errors = predict_end(start.pose, motion, model, terrain, self._heading_error)
         missed = miss(predicted, end.pose)
         beyond = np.maximum(np.abs(missed) - errors, 0.0)
-        if math.hypot(*beyond[:2]) <= 2 * self._error + 1e-9:
-            if beyond[2] <= self._heading_error + 1e-9:
-                return None
-        allowed = errors + (2 * self._error, 2 * self._error, self._heading_error)
+        excess = math.hypot(*beyond[:2]) - 2 * self._error, beyond[2] - self._heading_error
+        if max(excess) <= 1e-9:
+            return None
+        allowed = errors + np.array([2 * self._error, 2 * self._error, self._heading_error])
         return Surprise(missed, allowed, end.stamp - start.stamp)
 
     def _widen(self, start: Fix, motion: Floats, end: Fix, terrain: Terrain) -> None:

@@ -53,24 +53,30 @@ class Surroundings:
         scenario: Gives the task, the body and the localiser's error.
         world: The current one.
         earlier: Surroundings of the same robot, whose parts are used again where they can be.
+        formula: That of a new task, with what its rules have inherited. With none, the task of
+            ``earlier`` goes on.
 
     Raises:
         InputError: If the formula cannot be driven while rolling.
     """
 
     def __init__(
-        self, scenario: Scenario, world: World, earlier: "Surroundings | None" = None
+        self,
+        scenario: Scenario,
+        world: World,
+        earlier: "Surroundings | None" = None,
+        formula: str | None = None,
     ) -> None:
         self.scenario, self.world = scenario, world
         self.error = scenario.localisation.error
         self.heading_error = scenario.localisation.heading_error
         self.limits, self.body = Limits.of(scenario), make_body(scenario.world.footprint)
-        if earlier is not None and _task_of(earlier.scenario) == _task_of(scenario):
+        if earlier is not None and formula is None:
             self.zones, self.rules = earlier.zones, earlier.rules
         else:
             atoms = parse_task(scenario.task.formula, world.regions).atoms
             self.zones = zone_areas({name: world.regions[name] for name in sorted(atoms)})
-            self.rules = Rules(scenario.task.formula, world.regions, list(self.zones))
+            self.rules = Rules(formula or scenario.task.formula, world.regions, list(self.zones))
         if earlier is not None and earlier.world.grid == world.grid:
             self.terrain, self._too_steep = earlier.terrain, earlier._too_steep
         else:
@@ -122,10 +128,6 @@ class Surroundings:
         if self._core is not None:
             touched |= inside | (sweep(*where, self._core, *around)[0] <= 0)
         return np.flatnonzero(touched).tolist()
-
-
-def _task_of(scenario: Scenario) -> tuple[object, ...]:
-    return scenario.task.formula, scenario.regions, scenario.polygons
 
 
 def _core(scenario: Scenario) -> Body | None:

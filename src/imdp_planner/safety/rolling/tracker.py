@@ -3,6 +3,8 @@
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
+from imdp_planner.logic.automaton import Letter
+from imdp_planner.logic.rules import RuleMemory
 from imdp_planner.safety.rolling.rules import Rules, Stop
 
 
@@ -17,14 +19,16 @@ class Tracker:
     """The progress through one task.
 
     Attributes:
+        memory: What the task's rules demand by now, which the next task may inherit.
         begun: Whether the first pose has been read.
         laps: Those that a patrol has completed.
         done: Whether the task is complete.
         news: The readings that have changed any of this, until their reader clears the list.
     """
 
-    def __init__(self, rules: Rules) -> None:
-        self.rules, self.progress = rules, rules.start
+    def __init__(self, rules: Rules, memory: RuleMemory) -> None:
+        self.rules, self.progress, self.memory = rules, rules.start, memory
+        self._touched: Collection[int] = ()
         self.begun = self.done = False
         self.laps = 0
         self.news: list[Reading] = []
@@ -37,12 +41,21 @@ class Tracker:
             self.stop(zones)
 
     def touch(self, zones: Collection[int]) -> None:
+        if self.memory.atoms and zones != self._touched:
+            self._touched = zones
+            for zone in [*zones] * len(zones):  # in any order
+                self.memory.pass_over(Letter(self.rules.labels[zone]))
         if (progress := self.rules.touch(self.progress, zones)) != self.progress:
             self.progress = progress
             self.news.append(self.reading(False, zones))
 
     def stop(self, zones: Collection[int]) -> Stop:
         stop = self.rules.stop(self.progress, zones)
+        if self.memory.atoms and set(zones).isdisjoint(self.rules.forbidden(self.progress)):
+            labels = [self.rules.labels[zone] for zone in zones] or [frozenset()]
+            surely = frozenset.intersection(*labels)
+            self.memory.read(Letter(surely, frozenset.union(*labels) - surely))
+            self._touched = ()
         if stop != Stop(self.progress):
             self.progress, self.done = stop.progress, stop.done
             self.laps += stop.lap

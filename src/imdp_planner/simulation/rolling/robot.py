@@ -56,7 +56,7 @@ class RollingRobot:
         return self.referee.violated or self.base.overturned
 
     def command(self, velocity: Velocity) -> None:
-        """Take a velocity, which acts after ``simulator.command_delay`` and holds until the next."""
+        """Take a velocity. It acts after ``simulator.command_delay``, until the next does."""
         wanted = np.array([velocity.forward, velocity.sideways, velocity.turn]) * self._axes
         self._underway.append((self.seconds + self._delay, wanted))
 

@@ -1,0 +1,1 @@
+"""Continuous drives from tables, bags and rolling records. Start at ``reading.py``."""
