@@ -87,8 +87,8 @@ def parameter_table(found: Comparison) -> list[str]:
     """Those that the proposed model reads."""
 
     def text(value: Any) -> str:
-        if isinstance(value, str | float):
-            return value if isinstance(value, str) else f"{value:.3g}"
+        if isinstance(value, str | int | float):
+            return f"{value:.3g}" if isinstance(value, float) else str(value)
         return f"[{', '.join(map(text, value))}]"
 
     if found.slip is not None:
