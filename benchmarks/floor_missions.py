@@ -41,9 +41,9 @@ class Floor:
     def touches(self, shape: shapely.Geometry, radius: float) -> bool:
         return len(self.walls.query(shape, "dwithin", radius)) > 0
 
-    def distances(self, radius: float, start: tuple[int, int]) -> np.ndarray:
-        """The length of the shortest way with room to spare, from one pixel to each."""
-        free = self.clearance >= radius + SPARE
+    def distances(self, clearance: float, start: tuple[int, int]) -> np.ndarray:
+        """The length of the shortest way with this clearance (m), from one pixel to each."""
+        free = self.clearance >= clearance
         numbers, edges = np.arange(free.size).reshape(free.shape), []
         for row, column in np.argwhere(np.ones((4, 7))) - [0, 3]:
             if math.gcd(row, column) == 1 and (row or column > 0):
@@ -72,16 +72,20 @@ class Mission:
 
 
 def random_mission(
-    path: Path, rng: np.random.Generator, radius: float | None = None, across: tuple | None = None
+    path: Path,
+    rng: np.random.Generator,
+    radius: float | None = None,
+    across: tuple | None = None,
+    spare: float = SPARE,
 ) -> Mission:
     """With ``across``, a point and a direction, the start and the goal lie on either side."""
     floor, radius = floor_of(path), radius or rng.uniform(0.1, 0.22)
-    free = floor.clearance >= radius + SPARE
+    free = floor.clearance >= radius + spare
     sides = (floor.centers - across[0]) @ across[1] if across else np.zeros(free.shape)
     starts = free & (sides < -0.5 if across else _indoors(floor, free))
     while True:
         start = tuple(rng.choice(np.argwhere(starts)))
-        distances = floor.distances(radius, start)
+        distances = floor.distances(radius + spare, start)
         goals = (
             np.isfinite(distances) & (distances > SHORTEST + GOAL) & (sides >= 0.5 * bool(across))
         )

@@ -10,7 +10,7 @@ from numba import njit
 from imdp_planner.arrays import Bools, Floats, Ints
 from imdp_planner.motion.rolling.drive_log import DriveLog
 from imdp_planner.motion.rolling.model import RollingModel
-from imdp_planner.motion.rolling.prediction import SLICE, fill_path, miss
+from imdp_planner.motion.rolling.prediction import SLICE, miss, path_of
 from imdp_planner.motion.rolling.response import expected_motion
 from imdp_planner.motion.rolling.terrain import Terrain
 
@@ -103,6 +103,8 @@ def _predict_all(
     ends: Floats,
     errors: Floats,
 ) -> None:
+    expected, limits, speed, gains = model
+    left, bottom, size, downhill, steepest = terrain
     for window in range(len(starts)):
         begin, finish = spans[window, 0], spans[window, 1]
         first = int(begin / SLICE + 1e-6)
@@ -110,7 +112,9 @@ def _predict_all(
         for row in range(len(part)):
             time = (first + row) * SLICE
             part[row, 0] = max(min(time + SLICE, finish) - max(time, begin), 1e-9)
-        poses, bounds = np.empty((len(part) + 1, 3)), np.empty((len(part) + 1, 3))
-        fill_path(starts[window], part, model, terrain, 0.0, len(part), poses, bounds)
+        poses, bounds = path_of(
+            starts[window], part, expected, limits, speed, gains,
+            left, bottom, size, downhill, steepest, 0.0, len(part),
+        )  # fmt: skip
         for axis in range(3):
             ends[window, axis], errors[window, axis] = poses[-1, axis], bounds[-1, axis]

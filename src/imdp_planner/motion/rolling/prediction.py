@@ -23,7 +23,7 @@ from imdp_planner.motion.rolling.model import (
     VEER,
     RollingModel,
 )
-from imdp_planner.motion.rolling.terrain import Terrain, pixel_of
+from imdp_planner.motion.rolling.terrain import Terrain
 
 SLICE = 0.02
 """The duration of a motion's slices (s). The last may be shorter."""
@@ -49,17 +49,14 @@ def predict(
     pose: Floats, motion: Floats, model: RollingModel, terrain: Terrain, heading_error: float = 0.0
 ) -> Path:
     """The path from a pose whose heading is wrong by at most ``heading_error`` (rad)."""
-    poses, errors = np.empty((2, len(motion) + 1, 3))
-    fill_path(pose, motion, model, terrain, float(heading_error), 0, poses, errors)
-    return Path(poses, errors)
+    return Path(*path_of(pose, motion, *model, *terrain, float(heading_error), 0))
 
 
 def predict_end(
     pose: Floats, motion: Floats, model: RollingModel, terrain: Terrain, heading_error: float = 0.0
 ) -> tuple[Floats, Floats]:
     """The last row of ``predict``, which is quicker to get alone."""
-    poses, errors = np.empty((2, len(motion) + 1, 3))
-    fill_path(pose, motion, model, terrain, float(heading_error), len(motion), poses, errors)
+    poses, errors = path_of(pose, motion, *model, *terrain, float(heading_error), len(motion))
     return poses[-1], errors[-1]
 
 
@@ -80,23 +77,30 @@ def steady_motion(velocity: Floats, seconds: float) -> Floats:
 
 
 @njit(cache=True, nogil=True)
-def fill_path(
+def path_of(
     pose: Floats,
     motion: Floats,
-    model: RollingModel,
-    terrain: Terrain,
+    expected: Floats,
+    bounds: Floats,
+    known_speed: float,
+    other_gains: Floats,
+    left_edge: float,
+    bottom_edge: float,
+    pixel: float,
+    downhill: Floats,
+    steepest: Floats,
     heading_error: float,
     first_error: int,
-    poses: Floats,
-    errors: Floats,
-) -> None:
-    """Write a ``Path``. The errors of position are worked out only from row ``first_error`` on.
+) -> tuple[Floats, Floats]:
+    """A ``Path``, from a model's and a terrain's fields, which are quicker to pass than they are.
+
+    The errors of position are worked out only from the row ``first_error`` on.
 
     Each slice adds a box of error that is aligned with the heading of its time. The box holds the
     spread of the velocity, the slip, and what the heading's error makes of the slice's move. A
     row's errors are the extents of the sum of all earlier boxes, seen from that row's heading.
     """
-    expected, bounds = model.expected, model.bounds
+    poses, errors = np.empty((len(motion) + 1, 3)), np.empty((len(motion) + 1, 3))
     boxes = np.empty((len(motion), 4))  # cosine, sine, half-length, half-width
     x, y, heading = pose[0], pose[1], pose[2]
     doubt = heading_error + bounds[HEADING, 0]
@@ -112,23 +116,24 @@ def fill_path(
                 errors[row, ALONG] += same * boxes[box, 2] + other * boxes[box, 3]
                 errors[row, ACROSS] += other * boxes[box, 2] + same * boxes[box, 3]
         if row == len(motion):
-            return
+            break
 
-        seconds, gain, other_gain = motion[row, 0], expected[SPEED_GAIN], model.other_gains[0]
+        seconds, gain, other_gain = motion[row, 0], expected[SPEED_GAIN], other_gains[0]
         # Each is the middle of what may be commanded during the slice, and half the spread.
         v, dv = _middle(motion[row, 1], motion[row, 4], seconds, seconds)
         s, ds = _middle(motion[row, 2], motion[row, 5], seconds, seconds)
         w, dw = _middle(motion[row, 3], motion[row, 6], seconds, seconds)
         ahead, d_ahead = _middle(v - dv, v + dv, gain, other_gain)
         left, d_left = _middle(s - ds, s + ds, gain, other_gain)
-        turn, d_turn = _middle(w - dw, w + dw, expected[TURN_GAIN], model.other_gains[1])
+        turn, d_turn = _middle(w - dw, w + dw, expected[TURN_GAIN], other_gains[1])
         left, d_left = left + expected[SWING] * w, d_left + abs(expected[SWING]) * dw
         turn, d_turn = turn + expected[VEER] * v, d_turn + abs(expected[VEER]) * dv
 
-        column, line = pixel_of(terrain, x, y)
-        slope = terrain.steepest[column, line]
+        column = int(min(max((x - left_edge) / pixel, 0.0), steepest.shape[0] - 1.0))
+        line = int(min(max((y - bottom_edge) / pixel, 0.0), steepest.shape[1] - 1.0))
+        slope = steepest[column, line]
         length, angle = math.hypot(abs(v) + dv, abs(s) + ds), abs(w) + dw
-        faster = max(length / seconds / model.known_speed, 1.0)
+        faster = max(length / seconds / known_speed, 1.0)
         d_ahead += faster * _slip(bounds, ALONG, length, angle, slope)
         d_left += faster * _slip(bounds, ACROSS, length, angle, slope)
         doubt += faster * _slip(bounds, HEADING, length, angle, slope) + d_turn
@@ -145,9 +150,10 @@ def fill_path(
         boxes[row, 3] = d_left + most_left * shrunk + most_ahead * swung + around
 
         chord = math.sin(turn / 2) / (turn / 2) if turn else 1.0
-        x += chord * (cos * ahead - sin * left) + slide * terrain.downhill[column, line, 0]
-        y += chord * (sin * ahead + cos * left) + slide * terrain.downhill[column, line, 1]
+        x += chord * (cos * ahead - sin * left) + slide * downhill[column, line, 0]
+        y += chord * (sin * ahead + cos * left) + slide * downhill[column, line, 1]
         heading += turn
+    return poses, errors
 
 
 @njit(cache=True, nogil=True)

@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy import ndimage
 
 from imdp_planner.arrays import Floats
@@ -32,10 +31,18 @@ class Terrain(NamedTuple):
     downhill: Floats
     steepest: Floats
 
+    def pixel_of(self, x: float, y: float) -> tuple[int, int]:
+        """The pixel that holds a point, or else the nearest."""
+        width, height = self.steepest.shape
+        return (
+            int(min(max((x - self.left) / self.size, 0), width - 1)),
+            int(min(max((y - self.bottom) / self.size, 0), height - 1)),
+        )
+
     def steepest_within(self, x: float, y: float, reach: float) -> float:
         """The largest slope in the square that reaches so far (m) from a point."""
-        first, low = pixel_of(self, x - reach, y - reach)
-        last, high = pixel_of(self, x + reach, y + reach)
+        first, low = self.pixel_of(x - reach, y - reach)
+        last, high = self.pixel_of(x + reach, y + reach)
         return float(self.steepest[first : last + 1, low : high + 1].max())
 
     def slopes_at(self, x: Floats, y: Floats) -> Floats:
@@ -63,14 +70,4 @@ def make_terrain(relief: Relief | None, grid: Grid) -> Terrain:
         float(pixels.cell_size),
         ndimage.uniform_filter(downhill, (window, window, 1), mode="nearest"),
         ndimage.maximum_filter(np.where(known, slopes, 0.0), window, mode="nearest"),
-    )
-
-
-@njit(cache=True, nogil=True)
-def pixel_of(terrain: Terrain, x: float, y: float) -> tuple[int, int]:
-    """The pixel that holds a point, or else the nearest."""
-    width, height = terrain.steepest.shape
-    return (
-        int(min(max((x - terrain.left) / terrain.size, 0.0), width - 1.0)),
-        int(min(max((y - terrain.bottom) / terrain.size, 0.0), height - 1.0)),
     )

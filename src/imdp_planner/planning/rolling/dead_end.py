@@ -4,7 +4,6 @@ import numpy as np
 
 from imdp_planner.arrays import Floats
 from imdp_planner.geometry.grid import format_point
-from imdp_planner.motion.rolling.prediction import Path
 from imdp_planner.planning.mission.navigator import Note, make_note
 from imdp_planner.planning.rolling.legs import Leg, LegSearch
 from imdp_planner.planning.rolling.needs import Needs
@@ -63,11 +62,11 @@ def _narrowest(surroundings: Surroundings, needs: Needs, slim: Needs, legs: list
     for leg in legs:
         # With an appetite for room that nothing sates, the line runs along the very middle.
         line = smooth(leg.points, surroundings, slim._replace(wanted=5 * slim.wanted), leg.avoided)
-        for point in line[min(len(line) - 1, 8) :]:
-            path = Path(np.array([[*point, 0.0]]), np.zeros((1, 3)))
-            distances = hazards.distances(path, POINT, needs.ample + widths.max(), ())[0]
-            rooms = (distances + hazards.radii - widths)[leg.avoided]
-            found.append((float(rooms.min()), leg.avoided[rooms.argmin()], *point.tolist()))
+        points = line[min(len(line) - 1, 8) :]
+        poses, cap = np.pad(points, ((0, 0), (0, 1))), needs.ample + widths.max()
+        rooms = (hazards.distances_at(poses, POINT, cap) + hazards.radii - widths)[:, leg.avoided]
+        row, column = np.unravel_index(rooms.argmin(), rooms.shape)
+        found.append((float(rooms.min()), leg.avoided[column], *points[row].tolist()))
     room, group, *place = min(found)
     has, width = 2 * (room + widths[group]), 2 * widths[group]
     reason = (

@@ -7,7 +7,6 @@ import numpy as np
 
 from imdp_planner.arrays import Floats
 from imdp_planner.motion.rolling.model import RollingModel
-from imdp_planner.motion.rolling.terrain import pixel_of
 from imdp_planner.planning.rolling.route import Route, wrapped
 from imdp_planner.planning.rolling.speeds import GENTLY
 from imdp_planner.safety.rolling.escape import CREEP_SPEED, CREEP_TURN_RATE
@@ -53,7 +52,7 @@ class Follower:
         curvature = self._at(route.curvatures, along + moving * period / 2)
 
         course = self._at(route.poses[:, 2], along)
-        down = self._terrain.downhill[pixel_of(self._terrain, x, y)]
+        down = self._terrain.downhill[self._terrain.pixel_of(x, y)]
         downhill = math.cos(course) * down[1] - math.sin(course) * down[0]
         drift = (slide_drive + slide_turn * abs(curvature)) * downhill + swing * curvature
         bearing = course - math.atan(aside / max(_REJOIN * moving, _NEAREST_AIM) + drift)

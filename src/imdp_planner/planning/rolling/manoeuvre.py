@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from imdp_planner.arrays import Floats
-from imdp_planner.motion.rolling.prediction import Path, predict, steady_motion
+from imdp_planner.motion.rolling.prediction import predict, steady_motion
 from imdp_planner.planning.rolling.route import wrapped
 from imdp_planner.safety.rolling.body import POINT
 from imdp_planner.safety.rolling.commands import BrakingPlan
@@ -66,10 +66,9 @@ def _rate(gate: Gate, velocity: Floats, course: float) -> tuple[float, float]:
     assert fix is not None and standing is not None
     motion = steady_motion(velocity, _LONGEST)[::5] * [5, 1, 1, 1, 1, 1, 1]
     poses = predict(fix.pose, motion, gate.monitor.model, surroundings.terrain).poses
-    doubled = np.repeat(poses, 2, axis=0)  # every other slice stands
-    path, cap = Path(doubled, np.zeros_like(doubled)), surroundings.error + _FAR
+    cap = surroundings.error + _FAR
     gaps, rooms = (
-        surroundings.hazards.distances(path, body, reach, ())[::2, standing.forbidden].min(axis=1)
+        surroundings.hazards.distances_at(poses, body, reach)[:, standing.forbidden].min(axis=1)
         for body, reach in ((surroundings.body, cap), (POINT, cap + surroundings.body.radius))
     )
     clear = np.logical_and.accumulate(gaps >= min(gaps[0] - 0.003, surroundings.error + 0.06))

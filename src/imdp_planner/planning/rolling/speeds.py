@@ -4,7 +4,7 @@ import numpy as np
 
 from imdp_planner.arrays import Floats
 from imdp_planner.motion.rolling.model import SPEED_GAIN, TURN_GAIN, RollingModel
-from imdp_planner.motion.rolling.prediction import NO_MOTION, Path, predict, predict_end
+from imdp_planner.motion.rolling.prediction import NO_MOTION, predict, predict_end
 from imdp_planner.planning.rolling.needs import USUAL_AGE, Needs
 from imdp_planner.planning.rolling.route import Route, spacing_of
 from imdp_planner.safety.rolling.commands import cruise_to_rest
@@ -17,7 +17,6 @@ GENTLY = 0.85
 _TRIED_EVERY = 3  # points
 _HALVINGS = 4
 _SLOWEST = 0.08  # m/s
-_CHUNK = 40  # points
 
 
 def standing_margins(
@@ -26,13 +25,8 @@ def standing_margins(
     """The gate's margin from these groups (m), up to the cap, for a robot at rest at each pose."""
     error, terrain = surroundings.error, surroundings.terrain
     errors = predict_end(poses[0], NO_MOTION, model, terrain, surroundings.heading_error)[1]
-    margins = []
-    for first in range(0, len(poses), _CHUNK):
-        doubled = np.repeat(poses[first : first + _CHUNK], 2, axis=0)  # every other slice stands
-        path = Path(doubled, np.tile(errors, (len(doubled), 1)))
-        distances = surroundings.hazards.distances(path, surroundings.body, cap + error, ())
-        margins.append(distances[::2, groups].min(axis=1) - error)
-    return np.concatenate(margins)
+    distances = surroundings.hazards.distances_at(poses, surroundings.body, cap + error, (), errors)
+    return distances[:, groups].min(axis=1) - error
 
 
 def timed_route(

@@ -38,6 +38,15 @@ class PixelArea:
         columns = np.minimum(np.maximum(pixels.real, 0), width - 1).astype(np.int64)
         return self._blocked[rows, columns]
 
+    def holds_point(self, x: float, y: float) -> bool:
+        """``holds`` for one point, which is many times quicker."""
+        pixel, (height, width) = (complex(x, y) - self._corner) / self._pixel, self._blocked.shape
+        row, column = (
+            min(max(pixel.imag + 1, 0), height - 1),
+            min(max(pixel.real + 1, 0), width - 1),
+        )
+        return self._blocked.item(int(row), int(column))
+
     @cached_property
     def outline(self) -> Floats:
         """Rows of x1, y1, x2, y2 (m): the straight runs of edge between blocked and free pixels."""
@@ -54,12 +63,18 @@ class ShapeArea:
     """Polygons, or with ``outside`` all the rest of the plane."""
 
     def __init__(self, shape: shapely.Geometry, outside: bool = False) -> None:
-        self.shape, self.outside = shape, outside
+        self.shape, self.outside, self._bounds = shape, outside, shape.bounds
         shapely.prepare(shape)
 
     def holds(self, x: Floats | float, y: Floats | float) -> Bools:
         """Whether each point is inside; x and y are broadcast against each other."""
         return np.asarray(shapely.intersects_xy(self.shape, x, y) != self.outside)
+
+    def holds_point(self, x: float, y: float) -> bool:
+        """``holds`` for one point."""
+        left, bottom, right, top = self._bounds
+        near = left <= x <= right and bottom <= y <= top
+        return bool(near and shapely.intersects_xy(self.shape, x, y)) != self.outside
 
     @cached_property
     def outline(self) -> Floats:

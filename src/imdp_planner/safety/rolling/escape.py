@@ -57,11 +57,11 @@ class Escape:
         if (
             math.hypot(*velocity[:2]) > CREEP_SPEED + 1e-9
             or abs(velocity[2]) > CREEP_TURN_RATE + 1e-9
-            or (clearance.margins[others] <= 0).any()
+            or any(clearance.margins[group] <= 0 for group in others)
             or not np.isfinite(self._gaps).all()
         ):
             return False
-        gaps = np.array([self._distances(pose[None], self._body)[0] for pose in _few(path.poses)])
+        gaps = self._distances(path.poses[::-4][::-1], self._body)  # under a centimetre apart
         least = np.array([self._least[group] for group in self._near])
         if (gaps < np.minimum(least, self._gaps) - 1e-9).any():
             return False
@@ -72,10 +72,4 @@ class Escape:
 
     def _distances(self, poses: Floats, body: Body) -> Floats:
         hazards, cap = self._surroundings.hazards, self._surroundings.error + _FAR
-        path = Path(poses, np.zeros_like(poses))
-        return hazards.distances(path, body, cap, self._inside)[:, self._near]
-
-
-def _few(poses: Floats) -> Floats:
-    """At a creep, every fourth slice is under a centimetre on."""
-    return poses[::-4][::-1]
+        return hazards.distances_at(poses, body, cap, self._inside)[:, self._near]

@@ -18,12 +18,13 @@ import numpy as np
 from imdp_planner.arrays import Floats
 from imdp_planner.motion.rolling.model import rolling_model
 from imdp_planner.motion.rolling.prediction import NO_MOTION, Path, predict
+from imdp_planner.motion.rolling.terrain import LEVEL
 from imdp_planner.safety.rolling.commands import STANDING, BrakingPlan, CommandLog
 from imdp_planner.safety.rolling.escape import Escape
 from imdp_planner.safety.rolling.limits import braking_time
 from imdp_planner.safety.rolling.monitor import Fix, Monitor, Surprise
 from imdp_planner.safety.rolling.rules import Progress
-from imdp_planner.safety.rolling.surroundings import Clearance, Surroundings
+from imdp_planner.safety.rolling.surroundings import ENOUGH, Clearance, Surroundings
 from imdp_planner.safety.rolling.tracker import Tracker
 from imdp_planner.safety.velocity import Velocity
 
@@ -88,6 +89,7 @@ class Gate:
         self._newest: _Start | None = None
         self._roomiest: _Start | None = None  # of the recent poses, once the robot has been clear
         self._escape: Escape | None = None
+        self._rates: tuple[object, Floats] = None, self.limits.rates(0.0)
 
     @property
     def progress(self) -> Progress:
@@ -225,16 +227,22 @@ class Gate:
 
     def rates(self) -> Floats:
         """How quickly the base is sure to brake, on the steepest ground that it may get to."""
+        key = self.fix and self.fix.stamp, self.log.time
+        if self._rates[0] != key:
+            self._rates = key, self._rates_ahead()
+        return self._rates[1]
+
+    def _rates_ahead(self) -> Floats:
         limits, terrain = self.limits, self.surroundings.terrain
         rates = limits.rates(0.0)
-        if self.fix is None or not terrain.steepest.size > 1:
+        if self.fix is None or terrain is LEVEL:
             return rates
         speed = min(math.hypot(*self.log.last[:2]) + rates[0] * limits.latency, limits.speed)
         age = min(max(self.log.time - self.fix.stamp, 0.0), self._oldest)
-        while True:
+        while True:  # weaker braking takes it further, perhaps to steeper ground
             way = limits.speed * (age + 2 * limits.latency) + speed**2 / rates[0] / 2
             reach = 2 * way + self.surroundings.error  # twice, for gains and slip
-            weaker = limits.rates(terrain.steepest_within(*self.fix.pose[:2], reach))
+            weaker = limits.rates(terrain.steepest_within(*self.fix.pose[:2].tolist(), reach))
             if weaker[0] >= rates[0]:
                 return rates
             rates = weaker
@@ -247,6 +255,7 @@ class Gate:
             self._roomiest = newest if standing.margin >= CLEAR else None
         elif (
             older.motion[:, 0].sum() > self._oldest
+            or standing.margin >= ENOUGH - 1e-9
             or standing.margin >= self._clearance(older, NO_MOTION).margin
         ):
             self._roomiest = newest
@@ -257,14 +266,15 @@ class Gate:
             self._escape = Escape(self.surroundings, pose, newest.inside, near, self._escape)
 
     def _touch(self, path: Path, inside: list[int]) -> None:
-        self.tracker.touch(self.surroundings.clearance(path, self.progress, inside).touched)
+        if self.tracker.is_touchy:
+            self.tracker.touch(self.surroundings.clearance(path, self.progress, inside).touched)
 
     def _start_at(self, pose: Floats, motion: Floats) -> _Start:
         return _Start(pose, self.surroundings.hazards.holding(pose[0], pose[1]), motion)
 
     def _predict(self, start: _Start, motion: Floats) -> Path:
-        surroundings, whole = self.surroundings, np.concatenate([start.motion, motion])
-        model = self.monitor.model
+        surroundings, model = self.surroundings, self.monitor.model
+        whole = np.concatenate([start.motion, motion]) if len(start.motion) else motion
         return predict(start.pose, whole, model, surroundings.terrain, surroundings.heading_error)
 
     def _clearance(self, start: _Start, motion: Floats) -> Clearance:

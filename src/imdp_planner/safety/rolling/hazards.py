@@ -12,7 +12,7 @@ from imdp_planner.geometry.world import World
 from imdp_planner.motion.rolling.prediction import Path
 from imdp_planner.safety.rolling.areas import Area, PixelArea, ShapeArea, beyond_edge
 from imdp_planner.safety.rolling.body import Body
-from imdp_planner.safety.rolling.sweep import sweep
+from imdp_planner.safety.rolling.sweep import extent, sweep
 
 EDGE = "the world's edge"
 UNKNOWN_SLOPE = "ground that is steeper than the model is known to hold for"
@@ -23,6 +23,7 @@ _LAYER_NAMES = {
     "impassable": "ground with no height, or steeper than world.max_slope",
 }
 _AHEAD = 1.0  # m: outlines are gathered this much further than needed, and then last a while
+_CHUNK = 40  # poses that share one look for the outlines near them
 _AREAS: WeakKeyDictionary[Obstacles, PixelArea] = WeakKeyDictionary()
 
 
@@ -67,6 +68,7 @@ class Hazards:
         self.areas = [area for area, _, _ in groups]
         self.names = [name for _, name, _ in groups]
         self.radii = np.array([radius for _, _, radius in groups])
+        self._widest = robot_radius
         outlines = [area.outline for area in self.areas]
         self._segments = np.vstack(outlines)
         self._groups = np.repeat(np.arange(len(outlines)), [len(each) for each in outlines])
@@ -76,22 +78,37 @@ class Hazards:
 
     def holding(self, x: float, y: float) -> list[int]:
         """The groups that the point is inside of."""
-        return [group for group, area in enumerate(self.areas) if area.holds(x, y)]
+        x, y = float(x), float(y)
+        return [group for group, area in enumerate(self.areas) if area.holds_point(x, y)]
 
     def distances(self, path: Path, body: Body, cap: float, inside: Sequence[int]) -> Floats:
         """From the body to each group (m), for each slice of the path; see ``sweep``.
 
         ``inside`` are the groups that hold the path's start, which are at no distance at all.
         """
-        x, y = path.poses[0, :2].tolist()
-        travel = float(np.abs(path.poses[:, :2] - (x, y)).max())
-        size = max(body.radius, float(self.radii.max()))
+        x, y, spread = extent(*path)
         # A wrong heading takes a point of the body no further than five radii.
-        reach = travel + 2 * float(path.errors[:, :2].max()) + 6 * size + cap + 0.1
-        distances = sweep(*path, body, *self.near(x, y, reach), self.radii, cap)
+        reach = spread + 6 * body.radius + self._widest + cap + 0.1
+        distances = sweep(*path, *body, *self.near(x, y, reach), self.radii, cap)
         for group in inside:
             distances[:, group] = -math.inf
         return distances
+
+    def distances_at(
+        self,
+        poses: Floats,
+        body: Body,
+        cap: float,
+        inside: Sequence[int] = (),
+        errors: Floats | float = 0.0,
+    ) -> Floats:
+        """``distances`` for a body that stands at each of these poses, with the same errors."""
+        rows = []
+        for first in range(0, len(poses), _CHUNK):
+            doubled = np.repeat(poses[first : first + _CHUNK], 2, axis=0)  # each other slice stands
+            path = Path(doubled, np.zeros_like(doubled) + errors)
+            rows.append(self.distances(path, body, cap, inside)[::2])
+        return np.vstack(rows)
 
     def near(self, x: float, y: float, reach: float) -> tuple[Floats, Ints]:
         """Segments and their groups: at least all those in the square that reaches so far (m)."""

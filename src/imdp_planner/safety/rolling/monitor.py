@@ -1,5 +1,6 @@
 """Holds each new pose against the bounds, and widens them if it proves them wrong."""
 
+import cmath
 import math
 from collections import deque
 from dataclasses import dataclass
@@ -113,13 +114,16 @@ class Monitor:
         self, model: RollingModel, start: Fix, motion: Floats, end: Fix, terrain: Terrain
     ) -> Surprise | None:
         predicted, errors = predict_end(start.pose, motion, model, terrain, self._heading_error)
-        missed = miss(predicted, end.pose)
-        beyond = np.maximum(np.abs(missed) - errors, 0.0)
-        excess = math.hypot(*beyond[:2]) - 2 * self._error, beyond[2] - self._heading_error
-        if max(excess) <= 1e-9:
+        (x, y, turn), heading = (end.pose - predicted).tolist(), predicted.item(2)
+        moved = complex(x, y) * cmath.rect(1, -heading)
+        missed = moved.real, moved.imag, math.remainder(turn, math.tau)
+        along, across, angle = (
+            max(abs(m) - e, 0.0) for m, e in zip(missed, errors.tolist(), strict=True)
+        )
+        if max(math.hypot(along, across) - 2 * self._error, angle - self._heading_error) <= 1e-9:
             return None
         allowed = errors + np.array([2 * self._error, 2 * self._error, self._heading_error])
-        return Surprise(missed, allowed, end.stamp - start.stamp)
+        return Surprise(np.array(missed), allowed, end.stamp - start.stamp)
 
     def _widen(self, start: Fix, motion: Floats, end: Fix, terrain: Terrain) -> None:
         """Make the bounds, with the localiser's error, hold this miss with some to spare."""

@@ -20,7 +20,8 @@ from imdp_planner.safety.rolling.rules import Progress, Rules
 from imdp_planner.safety.rolling.sweep import sweep
 from imdp_planner.scenario.parameters import Scenario
 
-_ENOUGH = 0.1  # m: a larger margin is not worked out, unless it is asked for
+ENOUGH = 0.1
+"""A larger margin than this (m) is not worked out, unless it is asked for."""
 
 
 class Clearance(NamedTuple):
@@ -32,18 +33,18 @@ class Clearance(NamedTuple):
         forbidden: The groups that it must not touch, once those zones have been read.
     """
 
-    margins: Floats
+    margins: list[float]
     touched: list[int]
     forbidden: list[int]
 
     @property
-    def margin(self) -> float:
-        """The path is safe if this is above 0."""
-        return float(self.margins[self.forbidden].min())
+    def nearest(self) -> int:
+        return min(self.forbidden, key=self.margins.__getitem__)
 
     @property
-    def nearest(self) -> int:
-        return self.forbidden[int(self.margins[self.forbidden].argmin())]
+    def margin(self) -> float:
+        """The path is safe if this is above 0."""
+        return self.margins[self.nearest]
 
 
 class Surroundings:
@@ -103,30 +104,30 @@ class Surroundings:
         return [*self.rules.forbidden(progress), *range(hazards.zones, len(hazards.areas))]
 
     def clearance(
-        self, path: Path, progress: Progress, inside: Sequence[int], enough: float = _ENOUGH
+        self, path: Path, progress: Progress, inside: Sequence[int], enough: float = ENOUGH
     ) -> Clearance:
         """``inside`` are the groups that hold the path's start; see ``Hazards.holding``."""
         distances = self.hazards.distances(path, self.body, self.error + enough, inside)
-        margins = distances.min(axis=0) - self.error
-        touched = np.flatnonzero(margins[: self.hazards.zones] <= 0).tolist()
+        margins = [distance - self.error for distance in distances.min(axis=0).tolist()]
+        touched = [zone for zone in range(self.hazards.zones) if margins[zone] <= 0]
         return Clearance(margins, touched, self.forbidden(self.rules.touch(progress, touched)))
 
     def zones_at_origin(self, path: Path, inside: Sequence[int]) -> list[int]:
         """The zones that the robot's true origin may be in."""
-        distances = self.hazards.distances(path, POINT, self.error + _ENOUGH, inside)
+        distances = self.hazards.distances(path, POINT, self.error + ENOUGH, inside)
         return np.flatnonzero(distances.min(axis=0)[: self.hazards.zones] <= self.error).tolist()
 
     def surely_touched(self, pose: Floats) -> list[int]:
         """The groups that the body is in, however wrong this measured pose is."""
         hazards, (x, y, _) = self.hazards, pose
-        reach = max(self.body.radius, hazards.radii.max()) + self.error + _ENOUGH
+        reach = max(self.body.radius, hazards.radii.max()) + self.error + ENOUGH
         where = pose[None], np.zeros((1, 3))
         around = *hazards.near(x, y, reach), np.zeros_like(hazards.radii), reach
-        depths = sweep(*where, POINT, *around)[0]
+        depths = sweep(*where, *POINT, *around)[0]
         inside = np.isin(np.arange(len(depths)), hazards.holding(x, y))
         touched = np.where(inside, depths, -depths) + hazards.radii > self.error
         if self._core is not None:
-            touched |= inside | (sweep(*where, self._core, *around)[0] <= 0)
+            touched |= inside | (sweep(*where, *self._core, *around)[0] <= 0)
         return np.flatnonzero(touched).tolist()
 
 

@@ -6,14 +6,17 @@ import numpy as np
 from numba import njit
 
 from imdp_planner.arrays import Floats, Ints
-from imdp_planner.safety.rolling.body import Body
 
 
 @njit(cache=True, nogil=True)
 def sweep(
     poses: Floats,
     errors: Floats,
-    body: Body,
+    corners: Floats,
+    starts: Ints,
+    half_length: float,
+    half_width: float,
+    radius: float,
     segments: Floats,
     groups: Ints,
     radii: Floats,
@@ -24,7 +27,7 @@ def sweep(
     Args:
         poses: As in ``Path``. A single pose counts as a slice in which the robot stands.
         errors: Likewise.
-        body: What moves along the path.
+        corners: This and the next four are the fields of the ``Body`` that moves along the path.
         segments: Rows of x1, y1, x2, y2 (m).
         groups: Each segment's group.
         radii: For each group, the radius of a disc around the origin that must keep off it too.
@@ -32,7 +35,7 @@ def sweep(
         cap: Longer distances are not worked out.
     """
     slices = max(len(poses) - 1, 1)
-    distances, grown = np.empty((slices, len(radii))), np.empty((len(body.corners), 2))
+    distances, grown = np.empty((slices, len(radii))), np.empty((len(corners), 2))
     for row in range(slices):
         after = min(row + 1, len(poses) - 1)
         x, y = (poses[row, 0] + poses[after, 0]) / 2, (poses[row, 1] + poses[after, 1]) / 2
@@ -48,20 +51,20 @@ def sweep(
         angle = max(errors[row, 2], errors[after, 2]) + turn
         swung, shrunk = math.sin(min(angle, math.pi / 2)), 1 - math.cos(min(angle, math.pi))
         # What a wrong heading does to the body's furthest point. It does nothing to the origin.
-        longer = along + body.half_width * swung + body.half_length * shrunk
-        wider = across + body.half_length * swung + body.half_width * shrunk
+        longer = along + half_width * swung + half_length * shrunk
+        wider = across + half_length * swung + half_width * shrunk
         for corner in range(len(grown)):
-            is_origin = corner >= body.starts[-2]
-            grown[corner, 0] = body.corners[corner, 0]
-            grown[corner, 1] = body.corners[corner, 1]
-            grown[corner, 0] += body.corners[corner, 2] * (along if is_origin else longer)
-            grown[corner, 1] += body.corners[corner, 3] * (across if is_origin else wider)
+            is_origin = corner >= starts[-2]
+            grown[corner, 0] = corners[corner, 0]
+            grown[corner, 1] = corners[corner, 1]
+            grown[corner, 0] += corners[corner, 2] * (along if is_origin else longer)
+            grown[corner, 1] += corners[corner, 3] * (across if is_origin else wider)
         for group in range(len(radii)):
             distances[row, group] = cap
         spread = math.hypot(longer, wider)
         for index in range(len(segments)):
             group = groups[index]
-            reach = max(body.radius, radii[group]) + spread + max(distances[row, group], 0.0)
+            reach = max(radius, radii[group]) + spread + max(distances[row, group], 0.0)
             ax, ay = segments[index, 0] - x, segments[index, 1] - y
             bx, by = segments[index, 2] - x, segments[index, 3] - y
             if min(ax, bx) > reach or max(ax, bx) < -reach:
@@ -72,15 +75,23 @@ def sweep(
                 continue
             ax, ay = cos * ax + sin * ay, cos * ay - sin * ax
             bx, by = cos * bx + sin * by, cos * by - sin * bx
-            pieces = len(body.starts) - 1
+            pieces = len(starts) - 1
             for piece in range(pieces if radii[group] or pieces == 1 else pieces - 1):
-                distance = _to_piece(
-                    grown, body.starts[piece], body.starts[piece + 1], ax, ay, bx, by
-                )
+                distance = _to_piece(grown, starts[piece], starts[piece + 1], ax, ay, bx, by)
                 if piece == pieces - 1:
                     distance -= radii[group]
                 distances[row, group] = min(distances[row, group], distance)
     return distances
+
+
+@njit(cache=True, nogil=True)
+def extent(poses: Floats, errors: Floats) -> tuple[float, float, float]:
+    """A path's first x and y, and how far from there the origin may get along either axis (m)."""
+    x, y, most = poses[0, 0], poses[0, 1], 0.0
+    for row in range(len(poses)):
+        way = max(abs(poses[row, 0] - x), abs(poses[row, 1] - y))
+        most = max(most, way + errors[row, 0] + errors[row, 1])
+    return x, y, most
 
 
 @njit(cache=True, nogil=True)

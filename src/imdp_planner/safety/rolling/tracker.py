@@ -33,6 +33,12 @@ class Tracker:
         self.laps = 0
         self.news: list[Reading] = []
 
+    @property
+    def is_touchy(self) -> bool:
+        """Whether touching any zone could change anything."""
+        everywhere = self.rules.touch(self.progress, range(len(self.rules.labels)))
+        return everywhere != self.progress or bool(self.memory.atoms)
+
     def begin(self, zones: Collection[int]) -> None:
         """Read where the origin is at first. That completes nothing, since the robot may move."""
         self.begun = True
