@@ -7,12 +7,12 @@ from imdp_planner.errors import InputError
 from imdp_planner.formats.record import read_record
 from imdp_planner.formats.record_entries import pack
 from imdp_planner.report import wording
-from imdp_planner.report.curves import Curve, learning_curve, median_curve
-from imdp_planner.report.endings import find_endings
 from imdp_planner.report.figures import safe_since
-from imdp_planner.report.history import History
-from imdp_planner.report.page import run_page
-from imdp_planner.report.page_data import run_data
+from imdp_planner.report.pages.page import run_page
+from imdp_planner.report.pages.page_data import run_data
+from imdp_planner.report.runs.curves import Curve, learning_curve, median_curve
+from imdp_planner.report.runs.endings import find_endings
+from imdp_planner.report.runs.history import History
 
 
 @pytest.fixture

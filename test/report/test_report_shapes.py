@@ -5,8 +5,8 @@ import pytest
 import shapely
 
 from imdp_planner.geometry.grid import Grid
-from imdp_planner.report.areas import find_areas, make_regions, region_roles
-from imdp_planner.report.plane import Plane
+from imdp_planner.report.world.areas import find_areas, make_regions, region_roles
+from imdp_planner.report.world.plane import Plane
 
 
 @pytest.mark.parametrize(

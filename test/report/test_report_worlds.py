@@ -9,10 +9,11 @@ from PIL import Image, ImageSequence
 from imdp_planner.errors import InputError
 from imdp_planner.formats.record import read_record
 from imdp_planner.formats.trail import append_move, trail_path
-from imdp_planner.report import figures, page_maps
-from imdp_planner.report.curves import TUBES, learning_curve
-from imdp_planner.report.history import History
-from imdp_planner.report.residuals import find_residuals
+from imdp_planner.report import figures
+from imdp_planner.report.pages import page_maps
+from imdp_planner.report.runs.curves import TUBES, learning_curve
+from imdp_planner.report.runs.history import History
+from imdp_planner.report.runs.residuals import find_residuals
 from imdp_planner.report.style import COLOURS
 from imdp_planner.report.writing import write_report
 from imdp_planner.scenario.loader import scenario_from_parameters

@@ -17,16 +17,17 @@ from scipy.spatial import KDTree
 
 from imdp_planner.formats.record import RunRecord
 from imdp_planner.planning.status import Outcome, Phase
-from imdp_planner.report import ground, layers, scene, wording
-from imdp_planner.report.hills import Hills
-from imdp_planner.report.history import History, thin
+from imdp_planner.report import wording
+from imdp_planner.report.drawing import ground, layers, scene
 from imdp_planner.report.output import (
     AnyPath,
     missing_glyphs_allowed,
     with_suffix_among,
     write_file,
 )
+from imdp_planner.report.runs.history import History, thin
 from imdp_planner.report.style import COLOURS, UNCERTAINTY
+from imdp_planner.report.world.hills import Hills
 
 _WIDTH, _MARGIN, _HEADER, _LINE = 480, 16, 62, 19  # pixels
 _LETTERS, _MAX_LINES = 66, 4  # of what was learned

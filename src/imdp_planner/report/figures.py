@@ -17,13 +17,14 @@ from matplotlib.ticker import MaxNLocator
 from imdp_planner.arrays import Floats
 from imdp_planner.errors import InputError
 from imdp_planner.formats.record import RunRecord
-from imdp_planner.report import ground, layers, scene, wording
-from imdp_planner.report.curves import Curve, comparable, learning_curve, median_curve
-from imdp_planner.report.history import History
+from imdp_planner.report import wording
+from imdp_planner.report.drawing import ground, layers, scene
 from imdp_planner.report.output import AnyPath, new_figure, save_figure
-from imdp_planner.report.plane import AXIS_NAMES, Plane
-from imdp_planner.report.residuals import find_residuals
+from imdp_planner.report.runs.curves import Curve, comparable, learning_curve, median_curve
+from imdp_planner.report.runs.history import History
+from imdp_planner.report.runs.residuals import find_residuals
 from imdp_planner.report.style import COLOURS
+from imdp_planner.report.world.plane import AXIS_NAMES, Plane
 
 _MAX_NUMBERED_SIDE = 24  # cells; beyond it the numbers would not fit
 _SAMPLE_MOVES = 40

@@ -10,15 +10,15 @@ from matplotlib.patches import Patch
 from imdp_planner.arrays import Bools
 from imdp_planner.formats.record_world import record_world
 from imdp_planner.geometry.world import World
-from imdp_planner.report import layers
-from imdp_planner.report.areas import find_areas, make_regions
-from imdp_planner.report.ground import draw_hills, draw_pixels
-from imdp_planner.report.hills import find_hills
+from imdp_planner.report.drawing import layers
+from imdp_planner.report.drawing.ground import draw_hills, draw_pixels
 from imdp_planner.report.output import AnyPath, new_figure, save_figure
-from imdp_planner.report.plane import Plane
-from imdp_planner.report.sites import Pixels, Site
 from imdp_planner.report.style import COLOURS
 from imdp_planner.report.wording import shorten
+from imdp_planner.report.world.areas import find_areas, make_regions
+from imdp_planner.report.world.hills import find_hills
+from imdp_planner.report.world.plane import Plane
+from imdp_planner.report.world.sites import Pixels, Site
 from imdp_planner.scenario.maps import FREE, UNKNOWN, OccupancyMap
 from imdp_planner.scenario.parameters import Scenario
 

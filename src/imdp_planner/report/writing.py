@@ -14,11 +14,11 @@ from imdp_planner.planning.status import format_overall
 from imdp_planner.report import figures as plots
 from imdp_planner.report import wording
 from imdp_planner.report.animation import write_gif
-from imdp_planner.report.curves import learning_curve
-from imdp_planner.report.endings import find_endings
-from imdp_planner.report.history import History
 from imdp_planner.report.output import AnyPath, with_suffix_among, write_file
-from imdp_planner.report.page import campaign_page, run_page
+from imdp_planner.report.pages.page import campaign_page, run_page
+from imdp_planner.report.runs.curves import learning_curve
+from imdp_planner.report.runs.endings import find_endings
+from imdp_planner.report.runs.history import History
 
 _PAGE, _GIF = "report.html", "run.gif"
 
@@ -81,7 +81,7 @@ def write_report(
     drawn = []
     if record is None:
         # Summing up runs loads the planner and torch, which one run's page has no use for.
-        from imdp_planner.report.campaign import read_campaign
+        from imdp_planner.report.runs.campaign import read_campaign
 
         campaign = read_campaign(source, progress)
         text = campaign_page(campaign)

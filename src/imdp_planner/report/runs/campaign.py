@@ -9,9 +9,9 @@ from pathlib import Path
 from imdp_planner.errors import InputError
 from imdp_planner.formats.campaign_folder import Verdict, read_verdicts
 from imdp_planner.formats.record import find_records, read_record
-from imdp_planner.report.curves import Curve, comparable, learning_curve
-from imdp_planner.report.endings import Ending, find_endings
-from imdp_planner.report.history import History
+from imdp_planner.report.runs.curves import Curve, comparable, learning_curve
+from imdp_planner.report.runs.endings import Ending, find_endings
+from imdp_planner.report.runs.history import History
 from imdp_planner.simulation.campaign import Summary, summarise
 
 _LOGGER = logging.getLogger(__name__)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from imdp_planner.arrays import Bools, Floats, Ints
-from imdp_planner.report.history import History
+from imdp_planner.report.runs.history import History
 
 
 @dataclass(frozen=True, eq=False)

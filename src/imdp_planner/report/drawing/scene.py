@@ -6,10 +6,10 @@ from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 from matplotlib.patches import Patch
 
-from imdp_planner.report import layers
-from imdp_planner.report.history import History, Scales
-from imdp_planner.report.plane import Plane
+from imdp_planner.report.drawing import layers
+from imdp_planner.report.runs.history import History, Scales
 from imdp_planner.report.style import COLOURS
+from imdp_planner.report.world.plane import Plane
 
 ROUTE_STEPS = 5
 """For so long after its frame, a route is taken to lie ahead."""

@@ -20,10 +20,10 @@ from imdp_planner.geometry.sections import Sections, hull_corners, hulls
 from imdp_planner.logic.formula import parse_task
 from imdp_planner.planning.status import Outcome, Phase
 from imdp_planner.planning.view import View
-from imdp_planner.report.areas import Area, find_areas, make_regions
-from imdp_planner.report.claims import find_claims
-from imdp_planner.report.hills import Hills, find_hills
-from imdp_planner.report.sites import Pixels, Site, spanning_plane
+from imdp_planner.report.world.areas import Area, find_areas, make_regions
+from imdp_planner.report.runs.claims import find_claims
+from imdp_planner.report.world.hills import Hills, find_hills
+from imdp_planner.report.world.sites import Pixels, Site, spanning_plane
 
 _NO_BOUND = 6e4  # m: a frame's uncertainty on unknown ground
 _NOTABLE = 0.05  # of the uncertainty: a drift of less gets no full-sized arrow

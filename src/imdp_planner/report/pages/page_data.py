@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from imdp_planner.planning.status import Phase
 from imdp_planner.report import wording
-from imdp_planner.report.curves import Curve, median_curve
-from imdp_planner.report.history import History, Scales, thin
-from imdp_planner.report.page_maps import map_data
-from imdp_planner.report.plane import Plane
-from imdp_planner.report.residuals import find_residuals
-from imdp_planner.report.scene import ROUTE_STEPS
+from imdp_planner.report.drawing.scene import ROUTE_STEPS
+from imdp_planner.report.pages.page_maps import map_data
+from imdp_planner.report.runs.curves import Curve, median_curve
+from imdp_planner.report.runs.history import History, Scales, thin
+from imdp_planner.report.runs.residuals import find_residuals
+from imdp_planner.report.world.plane import Plane
 
 _MAX_PIXELS = 100_000  # of one frame; a larger world's cells are merged in blocks
 _ALL_PIXELS = 4_000_000  # of all frames together

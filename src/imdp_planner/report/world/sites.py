@@ -10,7 +10,7 @@ from imdp_planner.arrays import Bools
 from imdp_planner.formats.record_entries import RecordedWorld, unpack
 from imdp_planner.formats.record_world import blocked_pixels
 from imdp_planner.geometry.grid import Grid
-from imdp_planner.report.plane import Plane
+from imdp_planner.report.world.plane import Plane
 
 PIXEL_NAMES = {
     "forbidden": "forbidden cell",

@@ -18,10 +18,10 @@ from numpy.typing import ArrayLike
 
 from imdp_planner.arrays import Bools, Floats
 from imdp_planner.planning.view import View
-from imdp_planner.report.areas import ROLE_NAMES, Area, Role
-from imdp_planner.report.plane import Plane
 from imdp_planner.report.style import COLOURS, UNCERTAINTY
 from imdp_planner.report.wording import shorten
+from imdp_planner.report.world.areas import ROLE_NAMES, Area, Role
+from imdp_planner.report.world.plane import Plane
 
 _GROUND, _ARROWS, _FORBIDDEN, _AREAS, _SAFE, _TRAIL, _LABELS, _ROBOT = range(1, 9)
 _MAX_GRID_LINES = 80

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from imdp_planner.arrays import Floats, Ints
-from imdp_planner.report.history import History
+from imdp_planner.report.runs.history import History
 
 
 class Measure(NamedTuple):

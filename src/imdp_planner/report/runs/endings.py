@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from imdp_planner.formats.campaign_folder import Verdict
 from imdp_planner.report import wording
-from imdp_planner.report.history import History, Task
+from imdp_planner.report.runs.history import History, Task
 
 
 @dataclass(frozen=True)

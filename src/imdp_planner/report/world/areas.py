@@ -13,7 +13,7 @@ from imdp_planner.arrays import Floats
 from imdp_planner.errors import InputError
 from imdp_planner.geometry.regions import Region
 from imdp_planner.logic.formula import parse_task
-from imdp_planner.report.plane import Plane
+from imdp_planner.report.world.plane import Plane
 
 Role = Literal["reach", "avoid", "other"]
 ROLE_NAMES: dict[Role, str] = {"reach": "to reach", "avoid": "to avoid", "other": "other region"}

@@ -12,9 +12,9 @@ from scipy import ndimage
 
 from imdp_planner.arrays import Floats
 from imdp_planner.formats.record_entries import unpack
-from imdp_planner.report.plane import Plane
-from imdp_planner.report.sites import Site
 from imdp_planner.report.style import COLOURS, HEIGHT
+from imdp_planner.report.world.plane import Plane
+from imdp_planner.report.world.sites import Site
 
 _MAX_PIXELS = 100_000
 _CONTOURS = 10

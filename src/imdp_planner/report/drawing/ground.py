@@ -13,9 +13,9 @@ from matplotlib.transforms import Affine2D
 from scipy import ndimage
 
 from imdp_planner.arrays import Bools
-from imdp_planner.report.hills import Hills
-from imdp_planner.report.sites import PIXEL_NAMES, Pixels
 from imdp_planner.report.style import COLOURS
+from imdp_planner.report.world.hills import Hills
+from imdp_planner.report.world.sites import PIXEL_NAMES, Pixels
 
 _RELIEF, _CONTOURS, _MARGIN, _PIXELS = -1, 0.5, 2.5, 3.5  # among the orders of ``layers``
 _FINE_SIDE = 1200  # the margin is found on about so many squares a side

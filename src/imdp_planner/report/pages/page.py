@@ -11,18 +11,19 @@ import numpy as np
 from matplotlib.colors import to_hex
 
 from imdp_planner import __version__
-from imdp_planner.report import page_data, wording
-from imdp_planner.report.areas import ROLE_NAMES
-from imdp_planner.report.curves import measure_of
-from imdp_planner.report.endings import Ending
-from imdp_planner.report.history import History
-from imdp_planner.report.plane import AXIS_NAMES
-from imdp_planner.report.residuals import find_residuals
-from imdp_planner.report.sites import PIXEL_NAMES
+from imdp_planner.report import wording
+from imdp_planner.report.pages import page_data
+from imdp_planner.report.runs.curves import measure_of
+from imdp_planner.report.runs.endings import Ending
+from imdp_planner.report.runs.history import History
+from imdp_planner.report.runs.residuals import find_residuals
 from imdp_planner.report.style import COLOURS, UNCERTAINTY
+from imdp_planner.report.world.areas import ROLE_NAMES
+from imdp_planner.report.world.plane import AXIS_NAMES
+from imdp_planner.report.world.sites import PIXEL_NAMES
 
 if TYPE_CHECKING:
-    from imdp_planner.report.campaign import Campaign
+    from imdp_planner.report.runs.campaign import Campaign
 
 _NODE_SECTIONS = ("planner.", "driver.")
 
@@ -111,4 +112,4 @@ def _render(template: str, scripts: list[str], data: dict[str, Any], **values: A
 
 
 def _asset(name: str) -> str:
-    return (files("imdp_planner.report") / "assets" / name).read_text(encoding="utf-8")
+    return (files("imdp_planner.report.pages") / "assets" / name).read_text(encoding="utf-8")

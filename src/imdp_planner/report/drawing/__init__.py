@@ -1,0 +1,1 @@
+"""The parts of the still figures and of the animation, drawn with matplotlib."""

@@ -1,0 +1,1 @@
+"""The HTML pages, their data, and their templates and scripts."""

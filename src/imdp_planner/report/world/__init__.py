@@ -1,0 +1,1 @@
+"""The world as flat shapes: its regions, its forbidden pixels and its relief."""
