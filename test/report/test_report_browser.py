@@ -1,5 +1,6 @@
 """The pages in a real browser. No test may cause an error, or a request for anything else."""
 
+import json
 import shutil
 
 import numpy as np
@@ -52,12 +53,9 @@ def picture(page):
 
 
 def colour_at(page, x, y):
-    """The colour at a point of the 5 m by 4 m world, found from where the name Goal lies."""
-    (goal_x, goal_y), (haz_x, _) = page.locator("#labels span").evaluate_all(
-        "spans => spans.map(span => [parseFloat(span.style.left), parseFloat(span.style.top)])"
-    )
-    scale = (goal_x - haz_x) / 3
-    pixel = [goal_x + scale * (x - 4.5), goal_y - scale * (y - 0.8)]
+    """The colour at a point of the world."""
+    left, bottom, scale = json.loads(page.get_attribute("canvas", "data-origin"))
+    pixel = [left + scale * x, bottom - scale * y]
     channels = page.evaluate(
         """([x, y]) => {
           const pen = new OffscreenCanvas(1, 1).getContext("2d");

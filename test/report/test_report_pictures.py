@@ -44,7 +44,7 @@ def test_the_gif_shows_the_uncertainty_shrink_and_pauses_at_certification(record
     brightness = [np.median(np.asarray(picture)[100:150, 250:400]) for picture in pictures]
     assert brightness[0] < brightness[1] < brightness[2]
     assert durations[3] > 3 * durations[2]
-    assert len(places(pictures[3], "learning")) > len(places(pictures[0], "learning")) + 100
+    assert len(places(pictures[3], "trail")) > len(places(pictures[0], "trail")) + 100
 
 
 def test_the_gif_ends_on_the_outcome_that_it_is_given(record, tmp_path):
@@ -61,7 +61,7 @@ def test_worlds_of_other_shapes_show_their_goal_and_trail(shape, script, tmp_pat
     for plot in (figures.plot_world, figures.plot_safe_cycle):
         image = Image.open(plot(record, tmp_path / "figure.png"))
         assert places(image, "reach_fill", 0.06)[:, 0].max() > 0.75
-        assert len(places(image, "learning")) > 100
+        assert len(places(image, "trail")) > 100
 
 
 def test_one_step_without_a_frame_or_a_plan_can_be_drawn(script, tmp_path):
@@ -110,7 +110,7 @@ def test_a_turned_keepout_mask_is_drawn_at_its_pose(tmp_path):
     mask = OccupancyMap(np.full((5, 20), 100, dtype=np.int8), 0.1, (4.0, 0.0, math.pi / 2))
     world = build_world(scenario, keepout=mask)
     image = Image.open(plot_scenario(scenario, world, tmp_path / "s.png"))
-    drawn = places(image.crop((0, 0, image.width, 0.88 * image.height)), "drift")
+    drawn = places(image.crop((0, 0, image.width, 0.88 * image.height)), "keepout")
     assert drawn[:, 0].min() > 0.8
     assert 0.4 < drawn[:, 1].max() < 0.6
 

@@ -39,13 +39,23 @@ def test_only_the_boxes_that_cross_the_layer_are_drawn():
     assert [area.name for area in areas] == ["High"]
 
 
-def test_touching_boxes_make_one_shape_with_its_name_off_the_hole():
+def test_touching_boxes_make_one_shape():
     ring = (0, 0, 3, 1, 0, 2, 3, 3, 0, 0, 1, 3, 2, 0, 9, 3)
     plane = Plane(Grid((0.0, 0.0), 1.0, (3, 3)))
     (area,) = find_areas(plane, make_regions({"Moat": ring}, {}, 2), "F Moat", (0, 0))
     shape = shapely.Polygon(area.rings[0], area.rings[1:])
     assert shape.area == 8
-    assert shape.contains(shapely.Point(area.label))
+
+
+def test_names_lie_beside_their_regions_and_off_the_others_the_trail_and_the_edge():
+    boxes = {"Top": (4, 8, 6, 10), "Left": (0, 6, 4, 10), "Under": (4, 6, 6, 8)}
+    plane, trail = Plane(Grid((0.0, 0.0), 1.0, (10, 10))), [(2.2, 5.8), (10, 5.8)]
+    areas = find_areas(plane, make_regions(boxes, {}, 2), "F Top", (0, 0), trail)
+    assert [area.label for area in areas] == [
+        ((6, 9), (1, 0)),
+        ((1.2, 6), (0, -1)),
+        ((6, 7), (1, 0)),
+    ]
 
 
 def test_a_thin_route_keeps_its_arrows_where_they_are_thinned():

@@ -31,6 +31,9 @@ class Verdict(BaseModel):
     p_overall: float = Field(0.0, allow_inf_nan=False)
     laps: int = Field(0, ge=0)
     warnings: tuple[str, ...] = ()
+    robot_seconds: float | None = Field(None, ge=0, allow_inf_nan=False)
+    distance: float | None = Field(None, ge=0, allow_inf_nan=False)
+    least_room: float | None = Field(None, ge=0, allow_inf_nan=False)
 
 
 class _Results(BaseModel):

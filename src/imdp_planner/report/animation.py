@@ -19,13 +19,14 @@ from imdp_planner.formats.record import RunRecord
 from imdp_planner.planning.status import Outcome, Phase
 from imdp_planner.report import wording
 from imdp_planner.report.drawing import ground, layers, scene
+from imdp_planner.report.drawing.fonts import fonts_for
 from imdp_planner.report.output import (
     AnyPath,
-    missing_glyphs_allowed,
     with_suffix_among,
     write_file,
 )
-from imdp_planner.report.runs.history import History, thin
+from imdp_planner.report.runs.history import History
+from imdp_planner.report.runs.stretches import thin
 from imdp_planner.report.style import COLOURS, UNCERTAINTY
 from imdp_planner.report.world.hills import Hills
 
@@ -33,7 +34,6 @@ _WIDTH, _MARGIN, _HEADER, _LINE = 480, 16, 62, 19  # pixels
 _LETTERS, _MAX_LINES = 66, 4  # of what was learned
 _DOTS_PER_INCH = 100
 _MAX_PICTURES = 60
-_LONG_TRAIL, _SHORT_TRAIL = 200, 30  # moves
 _MAX_ARROWS = 150
 _BLENDS, _SHADES = 64, 128  # colours for smooth edges and for the relief, besides the exact ones
 _BANDS = 14  # of uncertainty: flat areas compress well
@@ -65,10 +65,7 @@ def write_gif(record: RunRecord, path: AnyPath, *, outcome: str | None = None) -
         for i in moments
     ]
     durations[0], durations[-1] = max(durations[0], _PAUSE_MS // 2), _END_MS
-    with missing_glyphs_allowed():
-        pictures = _with_one_palette(
-            list(_Stage(history, moments, outcome).pictures()), history.hills
-        )
+    pictures = _with_one_palette(list(_Stage(history, moments, outcome).pictures()), history.hills)
     content = io.BytesIO()
     pictures[0].save(
         content, "GIF", save_all=True, append_images=pictures[1:], duration=durations, loop=0
@@ -95,7 +92,7 @@ class _Stage:
         if history.shows_uncertainty:
             keys.append(Patch(color=UNCERTAINTY(0.85), label="uncertain drift"))
         if history.piloted:
-            keys.append(Line2D([], [], color=COLOURS["policy"], ls=":", label="route ahead"))
+            keys.append(Line2D([], [], color=COLOURS["route"], ls=":", label="route ahead"))
         lines = max(len(self._lesson_lines(index)) for index in moments)
         footer = _MARGIN + _LINE * (-(-len(keys) // 3) + lines)
         inner = _WIDTH - 2 * _MARGIN
@@ -133,7 +130,8 @@ class _Stage:
             self._write_header(index)
             self._lessons.set_text("\n".join(self._lesson_lines(index)))
             artists = self._draw_world(index)
-            self._canvas.draw()
+            with fonts_for(self._canvas.figure):
+                self._canvas.draw()
             yield Image.fromarray(np.asarray(self._canvas.buffer_rgba())).convert("RGB")
             for artist in artists:
                 artist.remove()
@@ -171,9 +169,7 @@ class _Stage:
         artists += scene.draw_knowledge(axes, history, index, self._most, _BANDS, _MAX_ARROWS)[0]
         if history.executing[index] and step.target is not None and not step.tube:
             artists.append(layers.draw_aim(axes, *plane.flatten([step.position, step.target])))
-        # Where pictures lie far apart, each has a new trail, and long ones would only flicker.
-        length = _LONG_TRAIL if len(history.steps) <= 2 * _LONG_TRAIL else _SHORT_TRAIL
-        artists += scene.draw_moves(axes, history, max(index - length, 0), index)
+        artists += scene.draw_moves(axes, history, index)
         return [
             *artists,
             layers.draw_markers(axes, "blocking cell", plane.flatten(step.blocking_cells)),

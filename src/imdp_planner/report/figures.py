@@ -28,7 +28,6 @@ from imdp_planner.report.world.plane import AXIS_NAMES, Plane
 
 _MAX_NUMBERED_SIDE = 24  # cells; beyond it the numbers would not fit
 _SAMPLE_MOVES = 40
-_MAX_MOVES = 20_000  # of a trail: the latest
 _BLUES = LinearSegmentedColormap.from_list("iteration", ["#e3f1fb", "#3f9bd6"])
 
 
@@ -50,12 +49,12 @@ def plot_curves(curves: list[Curve], path: AnyPath) -> Path:
         (left, "uncertainty", median.measure.title),
         (right, "p_overall", f"Probability of success: {least}{' at worst' * several}"),
     ):
-        faint = {"color": COLOURS["sky"], "lw": 1, "alpha": max(0.15, min(0.8, 12 / len(curves)))}
+        faint = {"color": COLOURS["faint"], "lw": 1, "alpha": max(0.15, min(0.8, 12 / len(curves)))}
         for curve in curves if several else ():
             axes.plot(curve.times, getattr(curve, field), **faint)
         marker = "o" if len(median.times) <= 60 else ""
         values = getattr(median, field)
-        axes.plot(median.times, values, color=COLOURS["safe"], lw=2, marker=marker, ms=3.5)
+        axes.plot(median.times, values, color=COLOURS["curve"], lw=2, marker=marker, ms=3.5)
         axes.set_title(title, size=11, loc="left")
         _tidy(axes, median.measure.time.capitalize())
     left.set_ylim(bottom=0)
@@ -63,10 +62,10 @@ def plot_curves(curves: list[Curve], path: AnyPath) -> Path:
     held = right.plot(
         median.times, median.p_lower, "--", color=COLOURS["muted"], label="while the bounds hold"
     )
-    right.legend(handles=[layers.line_key("overall", "safe"), *held], frameon=False)
+    right.legend(handles=[layers.line_key("overall", "curve"), *held], frameon=False)
     if several:
-        keys = [layers.line_key(f"each of {len(curves)} runs", "sky")]
-        left.legend(handles=[*keys, layers.line_key("median", "safe")], frameon=False)
+        keys = [layers.line_key(f"each of {len(curves)} runs", "faint")]
+        left.legend(handles=[*keys, layers.line_key("median", "curve")], frameon=False)
     return save_figure(figure, path)
 
 
@@ -100,7 +99,7 @@ def plot_safe_cycle(record: RunRecord, path: AnyPath) -> Path:
     keys += [
         Patch(color=_BLUES(0.5), label=became),
         layers.draw_markers(axes, "start", plane.flatten(through)),
-        layers.line_key("last learning moves", "learning", "o"),
+        layers.line_key("last learning moves", "trail", "o"),
     ]
     layers.add_legend(axes, keys, wording.chance(history.claims[-1].p_overall))
     return save_figure(figure, path)
@@ -143,7 +142,7 @@ def plot_world(record: RunRecord, path: AnyPath, *, outcome: str | None = None) 
         if image is not None:
             figure.colorbar(image, ax=axes, label="Uncertainty (m)", aspect=30, pad=0.02)
         keys += scene.knowledge_keys(history, [frame])
-    scene.draw_moves(axes, history, max(end - _MAX_MOVES, 0), end)
+    scene.draw_moves(axes, history, end)
     keys += scene.move_keys(history)
     keys += [
         layers.draw_markers(axes, "start", history.positions[:1]),
@@ -164,10 +163,10 @@ def plot_residuals(record: RunRecord, path: AnyPath) -> Path:
     for axis, axes in enumerate(rows):
         missed, allowed = residuals.missed[:, axis], residuals.allowed[:, axis]
         outside = residuals.outside[:, axis]
-        band = {"color": COLOURS["sky"], "alpha": 0.3, "lw": 0, "label": "allowed"}
+        band = {"color": COLOURS["tube"], "alpha": 0.3, "lw": 0, "label": "allowed"}
         axes.fill_between(steps, -allowed, allowed, step="mid", **band)
-        axes.plot(steps, missed, "o", ms=size, color=COLOURS["safe"], label="residual")
-        axes.plot(steps[outside], missed[outside], "X", color=COLOURS["avoid"], label="outside")
+        axes.plot(steps, missed, "o", ms=size, color=COLOURS["curve"], label="residual")
+        axes.plot(steps[outside], missed[outside], "X", color=COLOURS["broken"], label="outside")
         axes.set_ylabel(f"{AXIS_NAMES[axis]} (m)")
         _tidy(axes, "Step" if axis == dimension - 1 else "")
     rows[0].set_title("Residuals against their bounds", size=11, loc="left")

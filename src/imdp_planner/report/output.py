@@ -1,16 +1,15 @@
 """Writing pictures and pages to files, with a clear message where that fails."""
 
-import contextlib
 import io
 import os
-import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from imdp_planner.errors import InputError
+from imdp_planner.report.drawing.fonts import fonts_for
 
 AnyPath = str | os.PathLike[str]
 
@@ -27,12 +26,15 @@ def new_figure(width: float, height: float) -> Figure:
 
 def save_figure(figure: Figure, path: AnyPath) -> Path:
     """Write the figure in the format that the path's suffix names."""
-    file, content = with_suffix_among(path, _FIGURE_SUFFIXES), io.BytesIO()
-    with missing_glyphs_allowed():
-        figure.savefig(
-            content, format=file.suffix[1:].lower(), dpi=_DOTS_PER_INCH, bbox_inches="tight"
-        )
-    return write_file(file, content.getvalue())
+    file = with_suffix_among(path, _FIGURE_SUFFIXES)
+    return write_file(file, figure_bytes(figure, file.suffix[1:].lower()))
+
+
+def figure_bytes(figure: Figure, format: str) -> bytes:
+    content = io.BytesIO()
+    with fonts_for(figure):
+        figure.savefig(content, format=format, dpi=_DOTS_PER_INCH, bbox_inches="tight")
+    return content.getvalue()
 
 
 def with_suffix_among(path: AnyPath, suffixes: Sequence[str]) -> Path:
@@ -57,11 +59,3 @@ def write_file(path: Path, content: bytes) -> Path:
             f"Cannot write {path}: {error.strerror or error}. Name another place."
         ) from None
     return path
-
-
-@contextlib.contextmanager
-def missing_glyphs_allowed() -> Iterator[None]:
-    """A region's name may hold letters that the font lacks. They are drawn as boxes."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        yield

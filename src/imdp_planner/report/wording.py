@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable
 
+import numpy as np
+
 from imdp_planner.formats.record_entries import StepEntry
 from imdp_planner.planning.status import Outcome, Phase
 
@@ -85,6 +87,22 @@ def _rounded(probability: float, direction: Callable[[float], int]) -> str:
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def duration(seconds: float) -> str:
+    if seconds < 99.95:
+        return f"{seconds:.1f} s"
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes} min {rest} s" if minutes < 60 else f"{minutes // 60:,} h {minutes % 60} min"
+
+
+def metres(length: float) -> str:
+    return f"{length:,.1f} m"
+
+
+def gap(length: float) -> str:
+    """Rounded down to the millimetre, so that it never shows more room than there is."""
+    return f"{np.floor(1000 * length + 1e-6) / 1000:.3f} m"
 
 
 def shorten(text: str, length: int) -> str:

@@ -18,12 +18,14 @@ from numpy.typing import ArrayLike
 
 from imdp_planner.arrays import Bools, Floats
 from imdp_planner.planning.view import View
+from imdp_planner.report.runs.stretches import stretches
 from imdp_planner.report.style import COLOURS, UNCERTAINTY
 from imdp_planner.report.wording import shorten
 from imdp_planner.report.world.areas import ROLE_NAMES, Area, Role
+from imdp_planner.report.world.labels import MAX_LETTERS, Label
 from imdp_planner.report.world.plane import Plane
 
-_GROUND, _ARROWS, _FORBIDDEN, _AREAS, _SAFE, _TRAIL, _LABELS, _ROBOT = range(1, 9)
+_GROUND, _ARROWS, _FORBIDDEN, _AREAS, _SAFE, _LABELS, TRAIL, ROBOT = range(1, 9)
 _MAX_GRID_LINES = 80
 
 
@@ -95,20 +97,26 @@ def draw_areas(axes: Axes, areas: Iterable[Area]) -> list[Artist]:
         patch = PathPatch(outline, zorder=_AREAS)
         artists.append(axes.add_patch(_styled(patch, area.role)))
         if area.label is not None:
-            label = axes.text(
-                *area.label,
-                shorten(area.name, 18),
-                parse_math=False,
-                ha="center",
-                va="center",
-                size=9,
-                weight="bold",
-                color=COLOURS["ink"],
-                zorder=_LABELS,
-                bbox={"boxstyle": "round,pad=0.2", "fc": "white", "ec": "none", "alpha": 0.8},
-            )
-            artists.append(label)
+            artists.append(_write_label(axes, area.name, area.label, area.role))
     return artists
+
+
+def _write_label(axes: Axes, name: str, label: Label, role: Role) -> Artist:
+    across, up = label.side
+    return axes.annotate(
+        shorten(name, MAX_LETTERS),
+        label.place,
+        xytext=(4 * across, 4 * up),
+        textcoords="offset points",
+        parse_math=False,
+        ha=("right", "center", "left")[across + 1],
+        va=("top", "center", "bottom")[up + 1],
+        size=9,
+        color=COLOURS["ink"],
+        zorder=_LABELS,
+        annotation_clip=False,
+        bbox={"boxstyle": "round,pad=0.15", "fc": "white", "ec": COLOURS[role], "lw": 0.8},
+    )
 
 
 def draw_safe_set(axes: Axes, plane: Plane, safe: Bools) -> Artist:
@@ -154,12 +162,12 @@ def draw_drift(axes: Axes, plane: Plane, view: View, through: ArrayLike, most: f
 def draw_aim(axes: Axes, position: Floats, target: Floats) -> Artist:
     """An arrow for the certified move that the robot is about to make."""
     arrow = FancyArrowPatch(tuple(position), tuple(target), arrowstyle="-|>", mutation_scale=18)
-    arrow.set(color=COLOURS["executing"], linewidth=2.4, zorder=_TRAIL)
+    arrow.set(color=COLOURS["certified"], linewidth=2.4, zorder=TRAIL)
     return axes.add_patch(arrow)
 
 
 def draw_route(axes: Axes, legs: Floats) -> Artist:
-    lines = LineCollection(list(legs), colors=COLOURS["policy"], lw=1.3, ls=":", zorder=_SAFE)
+    lines = LineCollection(list(legs), colors=COLOURS["route"], lw=1.3, ls=":", zorder=_SAFE)
     return axes.add_collection(lines, autolim=False)
 
 
@@ -181,21 +189,22 @@ def draw_trail(
     certified = executing[: len(moves)]
     crowded = len(moves) > 400
     artists: list[Artist] = []
-    for kind, chosen, width in (("learning", ~certified, 1.6), ("executing", certified, 1.8)):
+    for kind, chosen, width in (("trail", ~certified, 1.6), ("certified", certified, 1.8)):
         lines = LineCollection(
-            [moves[i] for i in np.flatnonzero(chosen)],
+            [np.vstack(moves[first:end]) for first, end in stretches(chosen)],
             colors=COLOURS[kind],
             linewidths=0.5 if chosen.sum() > 400 else width,
-            alpha=max(0.05, min(1.0, 400 / max(int(chosen.sum()), 1))),
-            zorder=_TRAIL,
+            clip_on=False,
+            in_layout=False,
+            zorder=TRAIL,
             capstyle="round",
         )
         artists.append(axes.add_collection(lines, autolim=False))
     if not crowded:
         samples, stops = positions[:-1][~certified].T, positions[:-1][certified].T
-        artists += axes.plot(*stops, "o", ms=3, color=COLOURS["executing"], zorder=_TRAIL)
+        artists += axes.plot(*stops, "o", ms=3, color=COLOURS["certified"], zorder=TRAIL)
         artists += axes.plot(
-            *samples, "o", ms=4.5, mfc=COLOURS["learning"], mec="white", mew=0.6, zorder=_TRAIL
+            *samples, "o", ms=4.5, mfc=COLOURS["trail"], mec="white", mew=0.6, zorder=TRAIL
         )
     return artists
 
@@ -204,16 +213,20 @@ _MARKERS = {
     "start": ("s", 8, "white", COLOURS["ink"]),
     "robot": ("o", 11, COLOURS["ink"], "white"),
     "blocking cell": ("X", 9, COLOURS["blocking"], "white"),
+    "wait": ("D", 7, COLOURS["blocking"], "white"),
+    "broken bound": ("X", 9, COLOURS["broken"], "white"),
+    "may fail here": ("^", 9, COLOURS["broken"], "white"),
+    "stop": ("o", 7, "white", COLOURS["route"]),
 }
 
 
 def draw_markers(axes: Axes, kind: str, points: Floats) -> Line2D:
-    """Mark the ``start``, the ``robot`` or each ``blocking cell``. The result is its legend key."""
+    """Mark each point as one of the kinds above. The result is its legend key."""
     marker, size, face, edge = _MARKERS[kind]
     line = Line2D(
         points[:, 0], points[:, 1], ls="", marker=marker, ms=size, mfc=face, mec=edge, label=kind
     )
-    line.set(zorder=_ROBOT, clip_on=False, markeredgewidth=1.3, in_layout=False)
+    line.set(zorder=ROBOT, clip_on=False, markeredgewidth=1.3, in_layout=False)
     return axes.add_line(line)
 
 

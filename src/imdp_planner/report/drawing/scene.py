@@ -53,11 +53,10 @@ def knowledge_keys(history: History, frames: list[int]) -> list[Artist]:
     return keys
 
 
-def draw_moves(axes: Axes, history: History, first: int, last: int) -> list[Artist]:
-    """The moves between two steps, the latest in their tubes, and the tube of the next."""
-    tubes = history.tubes(range(max(first, last - _MAX_TUBES), last + 1))
-    trail = slice(first, last + 1)
-    paths = {i - first: path for i, path in history.true_paths.items() if first <= i < last}
+def draw_moves(axes: Axes, history: History, last: int) -> list[Artist]:
+    """All moves up to a step, the latest in their tubes, and the tube of the next."""
+    tubes = history.tubes(range(max(0, last - _MAX_TUBES), last + 1))
+    trail, paths = slice(last + 1), history.true_paths
     return [
         layers.draw_tubes(axes, tubes),
         *layers.draw_trail(axes, history.positions[trail], history.executing[trail], paths),
@@ -67,9 +66,9 @@ def draw_moves(axes: Axes, history: History, first: int, last: int) -> list[Arti
 def move_keys(history: History) -> list[Artist]:
     kind, keys = "true path" if history.true_paths else "moves", []
     if not history.executing[history.moved].all():
-        keys.append(layers.line_key(f"{kind}, learning", "learning", "o"))
+        keys.append(layers.line_key(f"{kind}, learning", "trail", "o"))
     if history.executing[history.moved].any():
-        keys.append(layers.line_key(f"{kind}, certified", "executing"))
+        keys.append(layers.line_key(f"{kind}, certified", "certified"))
     if any(step.tube for step in history.steps):
         keys.append(Patch(color=COLOURS["tube"], alpha=0.5, label="tube"))
     return keys

@@ -1,23 +1,15 @@
-"""The HTML pages. Styles, scripts and data are inlined, so that a page asks for nothing else."""
+"""The HTML pages of a run and of a campaign."""
 
-import base64
 import json
-import zlib
-from importlib.resources import files
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import jinja2
-import numpy as np
-from matplotlib.colors import to_hex
-
-from imdp_planner import __version__
 from imdp_planner.report import wording
 from imdp_planner.report.pages import page_data
+from imdp_planner.report.pages.rendering import render
 from imdp_planner.report.runs.curves import measure_of
 from imdp_planner.report.runs.endings import Ending
 from imdp_planner.report.runs.history import History
 from imdp_planner.report.runs.residuals import find_residuals
-from imdp_planner.report.style import COLOURS, UNCERTAINTY
 from imdp_planner.report.world.areas import ROLE_NAMES
 from imdp_planner.report.world.plane import AXIS_NAMES
 from imdp_planner.report.world.sites import PIXEL_NAMES
@@ -36,7 +28,7 @@ def run_page(history: History, endings: list[Ending]) -> str:
     parameters = history.tasks[-1].entry.parameters
     maps = [layer for site in data["maps"] for layer in site["layers"]]
     names = {layer["name"] for layer in maps}
-    return _render(
+    return render(
         "run.html",
         ["maps.js", "world.js", "run.js"],
         data,
@@ -73,7 +65,7 @@ def run_page(history: History, endings: list[Ending]) -> str:
 def campaign_page(campaign: "Campaign") -> str:
     """The page of a folder of records."""
     steps = [row.learning_steps for row in campaign.rows]
-    return _render(
+    return render(
         "campaign.html",
         ["campaign.js"],
         page_data.campaign_data(campaign.curves, steps),
@@ -86,30 +78,3 @@ def campaign_page(campaign: "Campaign") -> str:
         fewest=min(steps),
         most=max(steps),
     )
-
-
-def _render(template: str, scripts: list[str], data: dict[str, Any], **values: Any) -> str:
-    environment = jinja2.Environment(
-        loader=jinja2.FunctionLoader(_asset),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    ramp = [to_hex(UNCERTAINTY(level)) for level in np.linspace(0, 1, 127)]
-    text = json.dumps(data | {"colours": COLOURS, "ramp": ramp}, separators=(",", ":"))
-    return environment.get_template(template).render(
-        # In Base64 no name can close the element that holds the data.
-        data=base64.b64encode(zlib.compress(text.encode())).decode(),
-        script="\n".join(map(_asset, ["page.js", "chart.js", *scripts])),
-        style=_asset("page.css"),
-        colours=COLOURS,
-        ramp=[*ramp[::16], ramp[-1]],
-        version=__version__,
-        wording=wording,
-        **values,
-    )
-
-
-def _asset(name: str) -> str:
-    return (files("imdp_planner.report.pages") / "assets" / name).read_text(encoding="utf-8")

@@ -13,8 +13,9 @@ from imdp_planner.report import wording
 from imdp_planner.report.drawing.scene import ROUTE_STEPS
 from imdp_planner.report.pages.page_maps import map_data
 from imdp_planner.report.runs.curves import Curve, median_curve
-from imdp_planner.report.runs.history import History, Scales, thin
+from imdp_planner.report.runs.history import History, Scales
 from imdp_planner.report.runs.residuals import find_residuals
+from imdp_planner.report.runs.stretches import thin
 from imdp_planner.report.world.plane import Plane
 
 _MAX_PIXELS = 100_000  # of one frame; a larger world's cells are merged in blocks

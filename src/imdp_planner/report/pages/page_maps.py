@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from imdp_planner.report.runs.history import History, thin
+from imdp_planner.report.runs.history import History
+from imdp_planner.report.runs.stretches import thin
 from imdp_planner.report.world.sites import Pixels, Site
 
 _MAX_NUMBERS = 600_000  # of all changes together

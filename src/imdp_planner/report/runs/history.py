@@ -246,7 +246,7 @@ class History:
                 regions = make_regions(world.regions, world.polygons, len(world.shape))
             except ValueError:
                 raise self._damaged("a region's corners make no shape") from None
-            self._areas[key] = find_areas(self.plane, regions, key[0], position)
+            self._areas[key] = find_areas(self.plane, regions, key[0], position, self.positions)
         return self._areas[key]
 
     def _arrange(self) -> None:
@@ -286,10 +286,3 @@ class History:
             f"{self.record.path}: the run record is damaged ({cause}). Restore it, or report a "
             "copy without the damaged line."
         )
-
-
-def thin(items: list[int], most: int) -> list[int]:
-    """At most so many of the items, evenly spread, with the first and the last."""
-    if len(items) <= most:
-        return items
-    return [items[place] for place in np.linspace(0, len(items) - 1, most).round().astype(int)]

@@ -13,6 +13,7 @@ from imdp_planner.arrays import Floats
 from imdp_planner.errors import InputError
 from imdp_planner.geometry.regions import Region
 from imdp_planner.logic.formula import parse_task
+from imdp_planner.report.world.labels import Label, LabelPlacer
 from imdp_planner.report.world.plane import Plane
 
 Role = Literal["reach", "avoid", "other"]
@@ -27,13 +28,13 @@ class Area:
 
     Attributes:
         rings: Its outline, then its holes, which run the other way round (m).
-        label: Where to write its name, or None if larger pieces of the region carry it.
+        label: Where its name goes, or None if larger pieces of the region carry it.
     """
 
     name: str
     role: Role
     rings: list[Floats]
-    label: tuple[float, float] | None
+    label: Label | None
 
 
 def make_regions(
@@ -58,11 +59,18 @@ def region_roles(formula: str, names: Sequence[str]) -> dict[str, Role]:
 
 
 def find_areas(
-    plane: Plane, regions: Mapping[str, Region], formula: str, through: ArrayLike
+    plane: Plane,
+    regions: Mapping[str, Region],
+    formula: str,
+    through: ArrayLike,
+    trail: ArrayLike = (),
 ) -> list[Area]:
-    """The pieces of the regions that lie in the picture, in the layer that holds the point."""
+    """The pieces of the regions that lie in the picture, in the layer that holds the point.
+
+    Their names keep clear of the trail, which is rows of x and y (m).
+    """
     left, right, bottom, top = plane.extent
-    roles, depth, areas = region_roles(formula, list(regions)), plane.depth(through), []
+    roles, depth, found = region_roles(formula, list(regions)), plane.depth(through), []
     for name, region in regions.items():
         lower, upper = region.boxes[:, 0], region.boxes[:, 1]
         crossed = ((lower[:, 2:] <= depth) & (depth <= upper[:, 2:])).all(axis=1)
@@ -72,16 +80,13 @@ def find_areas(
         shapes = shapely.make_valid([region.polygon, *shapely.box(*corners.T)])
         visible = shapely.union_all(shapes) & shapely.box(left, bottom, right, top)
         pieces = [part for part in shapely.get_parts(visible) if part.area > 0]
-        for rank, piece in enumerate(sorted(pieces, key=lambda part: -part.area)):
-            outline = orient(piece)
-            rings = [np.array(ring.coords) for ring in (outline.exterior, *outline.interiors)]
-            label = _label_place(piece) if rank < _MAX_LABELS else None
-            areas.append(Area(name, roles[name], rings, label))
+        pieces.sort(key=lambda part: -part.area)
+        found += [(name, rank, orient(piece)) for rank, piece in enumerate(pieces)]
+    points = np.reshape(trail, (-1, 2))
+    line = shapely.LineString([*points, *points[-1:]])
+    placer, areas = LabelPlacer(plane, shapely.union_all([each[2] for each in found]), line), []
+    for name, rank, piece in found:
+        rings = [np.array(ring.coords) for ring in (piece.exterior, *piece.interiors)]
+        label = placer.place(name, piece) if rank < _MAX_LABELS else None
+        areas.append(Area(name, roles[name], rings, label))
     return areas
-
-
-def _label_place(piece: shapely.Polygon) -> tuple[float, float]:
-    """In the upper part, since the robot tends to end in the middle."""
-    left, bottom, right, top = piece.bounds
-    inner = (piece & shapely.box(left, 0.4 * bottom + 0.6 * top, right, top)).representative_point()
-    return inner.x, inner.y

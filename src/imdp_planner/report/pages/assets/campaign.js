@@ -17,9 +17,9 @@ start(({ curves, median, time, histogram: { edges, counts } }) => {
       y,
       xLabel: time,
       marks: [
-        ...curves.map((run) => line(run.times, run[field], "sky", 1.2, { opacity })),
+        ...curves.map((run) => line(run.times, run[field], "faint", 1.2, { opacity })),
         ...marks,
-        line(median.times, median[field], "safe", 2.5),
+        line(median.times, median[field], "curve", 2.5),
       ],
     });
   const most = largest(curves.map((run) => largest(run.uncertainty)));

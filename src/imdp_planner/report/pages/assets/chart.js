@@ -95,9 +95,9 @@ const line = (xs, ys, colour, width, attributes) => (chart) => {
   if (points.length) chart.stroke(`M${points.join("L")}h0`, colour, width, attributes);
 };
 
-const band = (xs, lows, highs) => (chart) => {
+const band = (xs, lows, highs, colour) => (chart) => {
   const points = [...outline(chart, xs, highs), ...outline(chart, xs, lows).reverse()];
-  chart.add("polygon", { points: points.join(" "), fill: "var(--sky)", opacity: 0.25 });
+  chart.add("polygon", { points: points.join(" "), fill: `var(--${colour})`, opacity: 0.25 });
 };
 
 /** Points that fall on one pixel are drawn once. */
@@ -107,16 +107,16 @@ function scatter(chart, xs, ys, shape) {
 }
 
 const dots = (xs, ys) => (chart) =>
-  chart.stroke(scatter(chart, xs, ys, "h0"), "safe", xs.length > 400 ? 1.3 : 4.5);
+  chart.stroke(scatter(chart, xs, ys, "h0"), "curve", xs.length > 400 ? 1.3 : 4.5);
 
 const crosses = (xs, ys) => (chart) =>
-  chart.stroke(scatter(chart, xs, ys, "m-4,-4l8,8m0,-8l-8,8"), "blocking", 2, { class: "outside" });
+  chart.stroke(scatter(chart, xs, ys, "m-4,-4l8,8m0,-8l-8,8"), "broken", 2, { class: "outside" });
 
 const bars = (edges, counts) => (chart) =>
   counts.forEach((count, i) => {
     const [x, y] = [chart.x(edges[i]), chart.y(count)];
     const size = { width: Math.max(chart.x(edges[i + 1]) - x - 2, 1), height: chart.y(0) - y };
-    chart.add("rect", { x: x + 1, y, ...size, rx: 2, fill: "var(--safe)" });
+    chart.add("rect", { x: x + 1, y, ...size, rx: 2, fill: "var(--curve)" });
   });
 
 const milestone = (value, text, colour, height) => (chart) => {

@@ -15,19 +15,19 @@ function makeCharts(data) {
     ...along,
     y: [-0.03, 1.03],
     marks: [
-      band(steps, data.lower, data.upper),
-      line(steps, data.upper, "sky", 2.5),
+      band(steps, data.lower, data.upper, "faint"),
+      line(steps, data.upper, "faint", 2.5),
       line(steps, wanted, "ink", 1, { "stroke-dasharray": "4 5" }),
       line(steps, data.lower, "muted", 1.5),
-      line(steps, data.overall, "safe", 2.5),
-      ...milestones(data.certifications, "certified", "reach", 14),
-      ...milestones(data.blockages, "blocked", "avoid", 28),
+      line(steps, data.overall, "curve", 2.5),
+      ...milestones(data.certifications, "certified", "certified", 14),
+      ...milestones(data.blockages, "blocked", "blocking", 28),
     ],
   });
   const uncertainty = new Chart(find("#uncertainty"), {
     ...along,
     y: [0, 1.05 * largest(data.uncertainty) || 1],
-    marks: [line(steps, data.uncertainty, "safe", steps.length > 2000 ? 1 : 2.5)],
+    marks: [line(steps, data.uncertainty, "curve", steps.length > 2000 ? 1 : 2.5)],
   });
   const { steps: sampled, missed, allowed, outside } = data.residuals;
   const limit = 1.08 * largest([...missed.flat(), ...allowed.flat()].map(Math.abs)) || 1;
@@ -38,7 +38,7 @@ function makeCharts(data) {
       y: [-limit, limit],
       yLabel: `${element.dataset.axis} (m)`,
       marks: [
-        band(sampled, allowed[axis].map((value) => -value), allowed[axis]),
+        band(sampled, allowed[axis].map((value) => -value), allowed[axis], "tube"),
         dots(sampled, missed[axis]),
         crosses(ofOutliers(sampled), ofOutliers(missed[axis])),
       ],

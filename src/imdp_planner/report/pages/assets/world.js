@@ -3,8 +3,7 @@
 const SAFE_BIT = 128; // of a frame's pixel; the bits below it hold the uncertainty
 const UNBOUNDED = SAFE_BIT - 1;
 const RECENT_TUBES = 40;
-const RECENT_MOVES = 150; // older ones fade
-const OLD_MOVES = 2000; // and still older ones go
+const RECENT_MOVES = 150; // older ones are thinner
 
 /** Of items sorted by their `step`, the last that has begun. */
 function current(items, step) {
@@ -65,6 +64,7 @@ class WorldView {
     this.canvas.width = Math.round(width * devicePixelRatio);
     this.canvas.height = Math.round((margin.top + size.height + margin.bottom) * devicePixelRatio);
     this.context.scale(devicePixelRatio, devicePixelRatio);
+    this.canvas.dataset.origin = JSON.stringify([...this.place([0, 0]), this.scale]);
     this.labelled = this.walled = null;
   }
 
@@ -187,11 +187,11 @@ class WorldView {
   }
 
   drawPolicy(frame, step) {
-    if (!frame.route) return this.drawArrows(frame, frame.policy, this.colours.policy, 1.5);
+    if (!frame.route) return this.drawArrows(frame, frame.policy, this.colours.route, 1.5);
     if (!this.data.targets[step] || step - frame.step > this.data.routeSteps) return;
     const route = frame.route.reduce((sum, leg) => this.addLine(sum, leg), new Path2D());
     this.context.setLineDash([1, 5]);
-    this.stroke(route, this.colours.policy, 2.5);
+    this.stroke(route, this.colours.route, 2.5);
     this.context.setLineDash([]);
   }
 
@@ -294,16 +294,16 @@ class WorldView {
 
   drawTrail(step) {
     const { data, colours } = this;
-    const kinds = [colours.learning, colours.executing].map((colour) => {
+    const kinds = [colours.trail, colours.certified].map((colour) => {
       return { colour, old: new Path2D(), recent: new Path2D(), stops: new Path2D() };
     });
-    for (let i = Math.max(step - OLD_MOVES, 0); i < step; i++) {
+    for (let i = 0; i < step; i++) {
       const { old, recent, stops } = kinds[data.executing[i]];
       const move = data.paths[i] ?? [data.positions[i], data.positions[i + 1]];
       this.addLine(step - i > RECENT_MOVES ? old : recent, move);
       if (step - i <= RECENT_MOVES) this.addDisc(stops, data.positions[i], 2.5);
     }
-    for (const { colour, old } of kinds) this.stroke(old, colour, 1 / devicePixelRatio, 0.15);
+    for (const { colour, old } of kinds) this.stroke(old, colour, 1, 0.7);
     for (const { colour, recent, stops } of kinds) {
       this.stroke(recent, colour, 1.8);
       this.stroke(stops, "white", 1.5);
@@ -339,10 +339,15 @@ class WorldView {
   writeLabels(backdrop, areas) {
     if (backdrop === this.labelled) return;
     this.labelled = backdrop;
-    const spans = areas.filter((area) => area.label).map(({ name, label }) => {
+    const spans = areas.filter((area) => area.label).map(({ name, role, label: [place, [across, up]] }) => {
       const span = Object.assign(document.createElement("span"), { textContent: name, title: name });
-      const [x, y] = this.place(label);
-      Object.assign(span.style, { left: `${x}px`, top: `${y}px` });
+      const [x, y] = this.place(place);
+      Object.assign(span.style, {
+        left: `${x + 3 * across}px`,
+        top: `${y - 3 * up}px`,
+        transform: `translate(${50 * (across - 1)}%, ${-50 * (up + 1)}%)`,
+        borderColor: this.colours[role],
+      });
       return span;
     });
     this.labels.replaceChildren(...spans);
