@@ -37,7 +37,8 @@ class Attempt:
         heading: Where the robot is to face in the end (rad), if that matters.
 
     Attributes:
-        note: The last thing worth telling the user.
+        note: Why it has ended or stands, or else the ``incident``.
+        incident: The last thing that went wrong on the way.
         commands: How many velocities it has been given.
         world_changes: Whether the world has been seen to change, so that a way may yet open.
     """
@@ -47,7 +48,7 @@ class Attempt:
         self.guide = Guide(gate, executor)
         self.phase = Phase.WAITING
         self.outcome: Outcome | None = None
-        self.note = Note("")
+        self.note = self.incident = Note("")
         self.commands = 0
         self.world_changes = False
         self._excused: set[str] = set()
@@ -154,9 +155,8 @@ class Attempt:
         elif (guide.closed and not guide.retreating) or (note and self._waited > _SHOWN_AFTER):
             self.phase, self.note = Phase.BLOCKED, note or self.note
         else:
-            recovered = self.phase is Phase.BLOCKED and not note
             self.phase = Phase.RETREATING if guide.retreating else Phase.EXPLORING
-            self.note = Note("") if recovered else self.note
+            self.note = self.incident
 
     def _too_steep(self) -> Note | None:
         gate, names = self._gate, self._gate.surroundings.hazards.names

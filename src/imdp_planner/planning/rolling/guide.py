@@ -11,8 +11,8 @@ from imdp_planner.arrays import Floats
 from imdp_planner.geometry.grid import format_point
 from imdp_planner.motion.rolling.model import TURN_GAIN, RollingModel
 from imdp_planner.planning.mission.navigator import Note, make_note
-from imdp_planner.planning.rolling.follower import Follower, slower_and_slower, turn_rate
-from imdp_planner.planning.rolling.manoeuvre import Manoeuvre, make_room, paces
+from imdp_planner.planning.rolling.follower import Follower, Steering, turn_rate
+from imdp_planner.planning.rolling.manoeuvre import Manoeuvre, make_room
 from imdp_planner.planning.rolling.route import Route, wrapped
 from imdp_planner.planning.rolling.routing import Router, Routes
 from imdp_planner.safety.rolling.gate import CLEAR, Gate
@@ -88,20 +88,20 @@ class Guide:
         """Velocities for a robot that will be at this pose when they act, best first."""
         gate = self._gate
         self._update_routes(time, pose, model)
-        if self._manoeuvre is not None and time < self._manoeuvre.until:
-            self._headway_at = time if gate.log.last.any() else self._headway_at
-            if time - self._headway_at < _STALLED:
-                return paces(self._manoeuvre)
         self.retreating = self.closed and self.follower is not None
-        if self._manoeuvre is not None:
-            self.rest()
         if (follower := self.follower) is None:
             return ()
-        last, period = gate.log.last, gate.log.elapsed(time)
-        wanted = follower.velocity(pose, model, last, max(period, 0.02))
+        steering = follower.steer(pose, model, gate.log.last, max(gate.log.elapsed(time), 0.02))
+        if (manoeuvre := self._manoeuvre) is not None:
+            self._headway_at = time if gate.log.last.any() else self._headway_at
+            stalled = time - self._headway_at > _STALLED
+            if not (stalled or manoeuvre.is_over(gate, time, steering)):
+                self.retreating = True
+                return manoeuvre.proposals()
+            self.rest()
         if not follower.arrived and self._is_stalled(time, follower.left):
             self._make_room(time, pose, follower.route.poses[follower.index, 2])
-        return self._or_slower(wanted, time)
+        return self._or_slower(steering, time)
 
     def face(
         self, time: float, pose: Floats, heading: float, model: RollingModel
@@ -113,13 +113,13 @@ class Guide:
                 "The robot is at the goal, but has no room to turn there.", pose[None, :2]
             )
         turn = turn_rate(error, self._gate.limits.turn_acceleration * gain) / gain
-        return self._or_slower(np.array([0.0, 0.0, turn]), time)
+        return self._or_slower(Steering(correction=turn), time)
 
-    def _or_slower(self, wanted: Floats, time: float) -> Iterable[Floats]:
+    def _or_slower(self, steering: Steering, time: float) -> Iterable[Floats]:
         gate = self._gate
         creeping = gate.standing is not None and gate.standing.margin < CLEAR
         change = gate.rates()[0] * gate.log.elapsed(time)
-        return slower_and_slower(wanted, gate.log.last, change, creeping)
+        return steering.proposals(gate.log.last, change, creeping)
 
     def _update_routes(self, time: float, pose: Floats, model: RollingModel) -> None:
         gate, follower = self._gate, self.follower

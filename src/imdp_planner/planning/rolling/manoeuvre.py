@@ -8,6 +8,7 @@ import numpy as np
 
 from imdp_planner.arrays import Floats
 from imdp_planner.motion.rolling.prediction import predict, steady_motion
+from imdp_planner.planning.rolling.follower import Steering
 from imdp_planner.planning.rolling.route import wrapped
 from imdp_planner.safety.rolling.body import POINT
 from imdp_planner.safety.rolling.commands import BrakingPlan
@@ -19,6 +20,7 @@ _TURNS = (0.0, 0.04, -0.04, 0.2, -0.2, 0.5, -0.5, 1.0, -1.0)  # of the creeping 
 _PACES = (1.0, 0.3)  # a slower move needs less margin to begin
 _LONGEST = 4.0  # s at the full pace
 _FAR = 0.3  # m
+_ENOUGH = 0.02  # m
 _WORTHWHILE = 0.004  # m
 
 
@@ -27,6 +29,16 @@ class Manoeuvre(NamedTuple):
 
     velocity: Floats
     until: float
+
+    def proposals(self) -> list[Floats]:
+        return [pace * self.velocity for pace in _PACES]
+
+    def is_over(self, gate: Gate, time: float, steering: Steering) -> bool:
+        """Whether its time is up, or the robot now has room to steer as it wants, and to spare."""
+        wanted = steering.at(min(steering.speed, CREEP_SPEED))
+        wanted[2] = np.clip(wanted[2], -CREEP_TURN_RATE, CREEP_TURN_RATE)
+        checked = gate.check(BrakingPlan(time, wanted, braking_time(wanted, gate.rates())))
+        return time >= self.until or (checked is not None and checked.clearance.margin > _ENOUGH)
 
 
 def make_room(gate: Gate, time: float, course: float) -> Manoeuvre | None:
@@ -53,11 +65,6 @@ def make_room(gate: Gate, time: float, course: float) -> Manoeuvre | None:
             if gate.check(BrakingPlan(time, velocity, braking_time(velocity, gate.rates()))):
                 return Manoeuvre(arcs[index], time + seconds)
     return None
-
-
-def paces(manoeuvre: Manoeuvre) -> list[Floats]:
-    """The proposals that carry it out."""
-    return [pace * manoeuvre.velocity for pace in _PACES]
 
 
 def _rate(gate: Gate, velocity: Floats, course: float) -> tuple[float, float]:

@@ -17,7 +17,7 @@ USUAL_AGE = 0.1
 
 _STEERING = 0.015  # m by which a slow robot strays from its route, with a perfect pose
 _COMFORT = 0.15  # m
-_CROWDING = 0.2  # what half the wanted room costs, as a share of the way
+_CROWDING = 0.6  # what half the wanted room costs, as a share of the way
 _LEAST_FREE = 0.02  # m
 
 

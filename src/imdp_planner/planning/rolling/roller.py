@@ -297,7 +297,7 @@ class Roller:
             if self._recorder is not None:
                 self._recorder.note_surprise(fix.stamp, sighting.surprise)
         if (sighting.jumped or sighting.surprise) and attempt.outcome is None:
-            attempt.note = note
+            attempt.note = attempt.incident = note
         motion = self._estimator.see(fix, learner.model)
         if self._sample is None:
             self._sample = fix, []

@@ -5,12 +5,12 @@ from collections.abc import Collection
 
 import numpy as np
 from numba import njit
-from scipy import sparse
 from scipy.linalg import solveh_banded
 
 from imdp_planner.arrays import Floats
 from imdp_planner.planning.rolling.needs import Needs, crowding
 from imdp_planner.planning.rolling.raster import half_widths
+from imdp_planner.safety.rolling.body import Body
 from imdp_planner.safety.rolling.surroundings import Surroundings
 from imdp_planner.safety.rolling.sweep import squared_distance
 
@@ -39,18 +39,25 @@ def smooth(
     kept = np.isin(owners, list(groups))
     segments, widths = segments[kept], half_widths(surroundings)[owners[kept]]
     points = resample(points, SPACING)
+    discs = _discs(surroundings.body)
     for turn in range(_ROUNDS):
         if len(points) < 4:
             break
         normals = _normals(points, 3 if turn < 2 else 1)
-        rooms, leans, gaps = np.empty((3, 2, len(points)))
-        _look_aside(points, normals, segments, widths, needs.ample, rooms, leans, gaps)
-        offsets = _offsets(points, normals, rooms - needs.standing, leans, needs.wanted, bending)
+        used = discs if turn >= 2 else np.zeros(1)  # at first the line's direction means little
+        rooms, leans, gaps = np.empty((3, len(used), 2, len(points)))
+        for disc, ahead in enumerate(used):
+            centers = points + ahead * normals[:, ::-1] * (1, -1)
+            found = rooms[disc], leans[disc], gaps[disc]
+            _look_aside(centers, normals, segments, widths, needs.ample, *found)
+        free = rooms - needs.standing
+        offsets = _offsets(points, normals, used, free, leans, needs.wanted, bending)
         # A point goes at most part of the way to what is beside it, and takes its neighbours along.
-        free = np.minimum(np.maximum(rooms - needs.standing, gaps / 20) * 0.7, _LONGEST_PULL)
+        origin = int(np.abs(used).argmin())
+        free = np.minimum(np.maximum(free[origin], gaps[origin] / 20) * 0.7, _LONGEST_PULL)
         offsets = np.clip(offsets, -_tapered(free[1]), _tapered(free[0]))
         points = resample(points + offsets[:, None] * normals, SPACING)
-        if np.abs(offsets).max() < _SETTLED:
+        if turn >= 2 and np.abs(offsets).max() < _SETTLED:
             break
     return points
 
@@ -60,6 +67,15 @@ def resample(points: Floats, spacing: float) -> Floats:
     along = np.append(0.0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1)))
     marks = np.linspace(0.0, along[-1], max(round(along[-1] / spacing), 1) + 1)
     return np.column_stack([np.interp(marks, along, axis) for axis in points.T])
+
+
+def _discs(body: Body) -> Floats:
+    """How far ahead of the origin (m) the centres lie of discs that stand for the body."""
+    inset = 0.3 * body.half_width
+    rear, front = body.corners[:, 0].min() + inset, body.corners[:, 0].max() - inset
+    if front <= rear:
+        return np.zeros(1)
+    return np.unique([*np.linspace(rear, front, 1 + math.ceil((front - rear) / (4 * inset))), 0.0])
 
 
 def _normals(points: Floats, span: int) -> Floats:
@@ -77,23 +93,40 @@ def _tapered(limits: Floats) -> Floats:
 
 
 def _offsets(
-    points: Floats, normals: Floats, free: Floats, leans: Floats, wanted: float, bending: float
+    points: Floats,
+    normals: Floats,
+    discs: Floats,
+    free: Floats,
+    leans: Floats,
+    wanted: float,
+    bending: float,
 ) -> Floats:
-    """One Gauss-Newton step to the left for each point (m)."""
+    """One Gauss-Newton step to the left for each point (m).
+
+    ``free`` and ``leans`` have an entry for each disc, side and point.
+    """
     count, step = len(points), float(np.linalg.norm(np.diff(points, axis=0), axis=1).mean())
-    first = sparse.diags([-1.0, 1.0], [0, 1], (count - 1, count))
-    second = sparse.diags([1.0, -2.0, 1.0], [0, 1, 2], (count - 2, count))
-    stiffness = (first.T @ first / step + 2 * bending * second.T @ second / step**3).tocsr()
-    along, ends = np.arange(count) * step, np.maximum(free[:, [0, -1]].min(axis=0), 0.03)
+    gradient, bands = np.zeros(count), np.zeros((3, count))
+
+    def add(weights: Floats | float, residuals: Floats, slopes: list[Floats]) -> None:
+        """Half the weighted squares of residuals that each depend on a few neighbouring points."""
+        for first, slope in enumerate(slopes):
+            rows = slice(first, first + len(slope))
+            gradient[rows] += (weights * slope * residuals).sum(axis=1)
+            for band, other in enumerate(slopes[first:]):
+                bands[band, rows] += (weights * slope * other).sum(axis=1)
+
+    add(1 / step, np.diff(points, axis=0), [-normals[:-1], normals[1:]])
+    bends = [normals[:-2], -2 * normals[1:-1], normals[2:]]
+    add(2 * bending / step**3, np.diff(points, 2, axis=0), bends)
+    along, ends = np.arange(count) * step, np.maximum(free[..., [0, -1]].min(axis=(0, 1)), 0.03)
     opening = np.minimum(ends[0] + _OPENING * along, ends[1] + _OPENING * along[::-1])
     residuals, slopes = crowding(free, np.minimum(wanted, opening))
-    gradient = ((stiffness @ (points - points[0])) * normals).sum(axis=1)
-    gradient += 2 * step * (residuals * slopes * leans).sum(axis=0)
-    bands = np.zeros((3, count))
-    for band in range(3):
-        alike = (normals[band:] * normals[: count - band]).sum(axis=1)
-        bands[band, : count - band] = stiffness.diagonal(band) * alike
-    bands[0] += 2 * step * ((slopes * leans) ** 2).sum(axis=0) + step * 0.02
+    residuals, slopes = (each.reshape(-1, count).T[1:-1] for each in (residuals, slopes * leans))
+    # A disc ahead of a point also swings with the line's direction there.
+    swing = slopes * np.repeat(discs, 2) / (2 * step)
+    add(2 * step / len(discs), residuals, [-swing, slopes, swing])
+    bands[0] += step * 0.02
     return np.pad(solveh_banded(bands[: count - 2, 1:-1], -gradient[1:-1], lower=True), 1)
 
 
