@@ -1,0 +1,1 @@
+"""Reads records into what the pictures and the pages show."""
