@@ -222,6 +222,7 @@ def make_gate(site: Site, rng: np.random.Generator) -> tuple[Gate | None, np.nda
             rng.uniform(0, SIZE, 3),
         )
         gate.see(0.0, Fix(pose, 0.0))
+        gate.read_start()
         if gate.standing.margin >= CLEAR and not surroundings.rules.hopeless:
             return gate, pose
     return None, pose

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from imdp_planner.loop_cache import prepare_loop_cache
 
 if TYPE_CHECKING:
+    from imdp_planner.certificate.plan import Plan
     from imdp_planner.errors import InputError, PlannerError
     from imdp_planner.learning.samples import Samples
     from imdp_planner.planning.planner import Planner
@@ -27,6 +28,7 @@ __all__ = [
     "OccupancyMap",
     "Outcome",
     "Phase",
+    "Plan",
     "Planner",
     "PlannerError",
     "Prediction",
@@ -44,6 +46,7 @@ _HOMES = {
     "OccupancyMap": "scenario.maps",
     "Outcome": "planning.status",
     "Phase": "planning.status",
+    "Plan": "certificate.plan",
     "Planner": "planning.planner",
     "PlannerError": "errors",
     "Prediction": "planning.status",

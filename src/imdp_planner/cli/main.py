@@ -13,7 +13,7 @@ import click
 from imdp_planner import __version__
 from imdp_planner.errors import InputError, PlannerError
 
-VERBS = ("simulate", "check", "solve", "export", "fit", "report")
+VERBS = ("plan", "verify", "simulate", "check", "solve", "export", "fit", "report")
 
 EXIT_FAILURE = 1
 EXIT_BAD_INPUT = 2

@@ -223,6 +223,7 @@ class RollEntry(_Line):
     samples: int = Field(ge=0)
     p_overall: float
     seconds_left: float | None = None
+    misses: list[Annotated[float, Field(ge=0)]] = []  # new scores, as in rolling.logged_misses
     margin: float | None  # to spare at the last pose, beyond the localiser's error, up to 1 (m)
     readings: list[tuple[bool, _Zones]]  # zones that changed the progress: stopped in, or touched
     may_touch: _Zones  # those that the robot may touch before it has braked

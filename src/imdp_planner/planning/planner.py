@@ -31,6 +31,7 @@ from imdp_planner.scenario.rules import slip_obstacle
 from imdp_planner.solver.model import IntervalMDP
 
 if TYPE_CHECKING:
+    from imdp_planner.certificate.plan import Plan
     from imdp_planner.planning.rolling.roller import Roller
     from imdp_planner.planning.stepper import Stepper
 
@@ -82,7 +83,9 @@ class Planner:
             rolls = scenario.rolls and not counts_steps(formula, scenario.region_names)
             if earlier is not None and (earlier.steps or earlier.rolls):
                 rolls, self._has_moved = bool(earlier.rolls), True
-            self._mode = self._make_roller() if rolls else self._make_stepper(self._journal)
+            self._mode = (
+                self._make_roller(self._journal) if rolls else self._make_stepper(self._journal)
+            )
         except BaseException:
             self._close_journal()
             raise
@@ -123,7 +126,7 @@ class Planner:
                 that reason. Call again later.
         """
         now = _as_number(time, "The time")
-        pose = np.append(as_point(position, 2, "The position"), _as_number(heading, "The heading"))
+        pose = _as_pose(position, heading)
         stamp = now if stamp is None else _as_number(stamp, "The stamp")
         if stamp > now + _CLOCK_NOISE:
             raise InputError(
@@ -133,6 +136,54 @@ class Planner:
         self._has_moved = True
         return velocity
 
+    def plan(self, position: ArrayLike, heading: float) -> "Plan":
+        """The route through the rest of the task, its time and its probability. Changes nothing.
+
+        Args:
+            position: Where the robot is (m).
+            heading: Where it faces (rad).
+
+        Raises:
+            InputError: If the pose violates the task, or the robot moves in steps.
+        """
+        if not (self._rolls or self._scenario.rolls):
+            raise InputError("A plan is made for a robot that rolls. Set driver.mode: rolling.")
+        return self.roller.plan(_as_pose(position, heading))
+
+    def predict_drive(
+        self,
+        position: ArrayLike,
+        heading: float,
+        velocities: ArrayLike,
+        period: float,
+        *,
+        past: ArrayLike = (),
+        probability: float = 0.99,
+    ) -> Prediction:
+        """Where the localiser will find the robot after some velocities. Changes nothing.
+
+        Args:
+            position: Where it is measured now (m).
+            heading: Where it faces (rad).
+            velocities: Rows of forward (m/s) and turn (rad/s), as the fitted log gave them.
+            period: How long each is held (s).
+            past: The rows just before those.
+            probability: With which the miss, in any direction, stays within the bound.
+        """
+        if (
+            not 0
+            < _as_number(period, "The period") * len(rows := _as_rows(velocities, "velocities"))
+            <= 600
+        ):
+            raise InputError(
+                "Give at least one row of velocities, a period above 0, and up to 600 s."
+            )
+        if not 0 < _as_number(probability, "The probability") < 1:
+            raise InputError(f"The probability must lie between 0 and 1, unlike {probability!r}.")
+        roller = cast("Roller", self._mode) if self._rolls else self._make_roller(None, "true")
+        pose, before = _as_pose(position, heading), _as_rows(past, "past")
+        return roller.forecast(pose, rows, before, float(period), probability)
+
     @property
     def roller(self) -> "Roller":
         """What is behind ``drive``, for the nodes and the simulator. It is not public."""
@@ -140,7 +191,7 @@ class Planner:
 
         if not isinstance(self._mode, Roller):
             self._refuse_change("drive", "step")
-            self._mode = self._make_roller()
+            self._mode = self._make_roller(self._journal)
         return self._mode
 
     def step(
@@ -311,14 +362,15 @@ class Planner:
                 "Make a new Planner for that, with a record of its own."
             )
 
-    def _make_roller(self) -> "Roller":
+    def _make_roller(self, journal: Journal | None, formula: str | None = None) -> "Roller":
         from imdp_planner.planning.rolling.roller import Roller
 
         if obstacle := slip_obstacle(self._scenario):
             raise InputError(f"Rolling {obstacle}")
         if self._dynamics is not np.copy:
             raise InputError("Rolling is for a robot that stays where it is. Leave dynamics out.")
-        return Roller(self._scenario, self._world, self._journal, self._executor)
+        scenario = apply_overrides(self._scenario, {"task.formula": formula} if formula else {})
+        return Roller(scenario, self._world, journal, self._executor)
 
     def _make_stepper(self, journal: Journal | None) -> "Stepper":
         from imdp_planner.planning.stepper import Stepper  # imports torch, for seconds
@@ -340,3 +392,18 @@ def _as_number(value: Any, what: str) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
         raise InputError(f"{what} must be a finite number, not {value!r}.")
     return float(value)
+
+
+def _as_pose(position: ArrayLike, heading: float) -> Floats:
+    return np.append(as_point(position, 2, "The position"), _as_number(heading, "The heading"))
+
+
+def _as_rows(velocities: ArrayLike, name: str) -> Floats:
+    """Rows of forward and turn, with a sideways velocity of 0 between them."""
+    try:
+        rows = np.array(velocities, dtype=np.float64)
+    except (TypeError, ValueError):
+        rows = np.full(1, np.nan)
+    if rows.size and not (rows.ndim == 2 and rows.shape[1] == 2 and np.isfinite(rows).all()):
+        raise InputError(f"{name} must be rows of two finite numbers, forward and turn.")
+    return np.insert(rows.reshape(-1, 2), 1, 0.0, axis=1)

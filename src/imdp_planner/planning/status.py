@@ -77,6 +77,8 @@ class Status:
         p_overall: ``p_lower``, less the chance that its bounds fail; 0 where no confidence backs
             them.
         laps: Those that a patrol has completed.
+        seconds_left: The time that a rolling robot expects to need for the rest of the task, or of
+            a patrol's lap; infinite with no route.
     """
 
     phase: Phase = Phase.WAITING
@@ -98,6 +100,7 @@ class Status:
     replan_seconds: float = 0.0
     p_overall: float = 0.0
     laps: int = 0
+    seconds_left: float = math.inf
 
 
 def format_overall(p_overall: float) -> str:

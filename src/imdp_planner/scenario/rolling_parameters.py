@@ -67,6 +67,24 @@ class RollingParameters(Section):
         description="The highest speed that they hold for (m/s). Above it, the bounds grow in "
         "proportion. Unset: any.",
     )
+    known_turn_rate: PositiveFloat | None = Field(
+        None, description="The highest rate of turn that has been logged (rad/s). Unset: any."
+    )
+    usual_miss: tuple[float, ...] | None = Field(
+        None, description="How far a second of driving usually misses (m), in a bound's five terms."
+    )
+    logged_misses: tuple[float, ...] | None = Field(
+        None,
+        description="Each logged second's miss over the usual one, in order. Every stated "
+        "probability rests on these.",
+    )
+    tail_index: float = Field(
+        3.0,
+        ge=1,
+        le=20,
+        description="What is assumed beyond the worst logged miss: one twice as large is at least "
+        "2 to this power times rarer. Lower is more cautious.",
+    )
     friction: float = Field(
         0.6,
         ge=0.05,

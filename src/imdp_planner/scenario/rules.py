@@ -133,6 +133,15 @@ def _check_rolling(scenario: Scenario) -> None:
                 f"is {list(bound)}, but needs five numbers of at least 0: a constant, then what a "
                 "metre adds, what a radian adds, and what each of those adds on a slope of 1.",
             )
+    usual, misses = scenario.rolling.usual_miss, scenario.rolling.logged_misses
+    if usual is not None and (len(usual) != len(BOUND_TERMS) or min(usual) < 0 or not usual[0]):
+        raise ParameterError(
+            "rolling.usual_miss", "needs five numbers of at least 0, and the first above 0."
+        )
+    if misses is not None and (usual is None or min(misses) < 0):
+        raise ParameterError(
+            "rolling.logged_misses", "needs rolling.usual_miss, and no number below 0. Fit again."
+        )
     if (ramp := scenario.rolling.ramp) is not None and (len(ramp) != 2 or min(ramp) <= 0):
         raise ParameterError("rolling.ramp", f"is {list(ramp)}, but needs two numbers above 0.")
     if scenario.rolls and (obstacle := slip_obstacle(scenario)):

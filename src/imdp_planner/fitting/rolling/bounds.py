@@ -2,10 +2,11 @@
 
 import numpy as np
 from scipy import ndimage
-from scipy.optimize import linprog
+from scipy.optimize import linprog, nnls
 
 from imdp_planner.arrays import Floats
 from imdp_planner.fitting.rolling.windows import Response, Windows
+from imdp_planner.motion.rolling.evidence import MOST_SCORES
 from imdp_planner.motion.rolling.model import HEADING, RollingModel
 from imdp_planner.motion.rolling.terrain import Terrain
 
@@ -64,6 +65,32 @@ def fit_bounds(
     needed = missed[:, :2].T.ravel() - base
     bounds[:2] = _cover(effects, needed, least[:2].ravel(), np.tile(free, 2)).reshape(2, -1)
     return bounds
+
+
+def usual_misses(
+    seconds: Windows, response: Response, model: RollingModel, terrain: Terrain
+) -> tuple[Floats, Floats]:
+    """``rolling.usual_miss``, and the scores of those of the windows that follow one another.
+
+    A term that the log does not exercise gets a third of the model's bound.
+    """
+    missed = np.hypot(*response.misses(seconds, model, terrain)[0][:, :2].T)
+    terms, free = (
+        _terms(seconds, response, model, terrain),
+        exercised_terms(seconds, response, model, terrain),
+    )
+    usual = np.where(free, _LEAST / 3, np.hypot(*model.bounds[:2]) / 3)
+    least, scale = usual.copy(), np.full(len(missed), missed.mean() + 1e-4)
+    for _ in range(4):  # a miss scatters in proportion to its usual size
+        more = nnls(terms[:, free] / scale[:, None], (missed - terms @ least) / scale)[0]
+        usual[free] = least[free] + more
+        scale = terms @ usual
+    usual, chained, end = usual.round(4), [], -np.inf
+    for index, (start, finish) in enumerate(seconds.spans.tolist()):
+        if start >= end:
+            chained.append(index)
+            end = finish
+    return usual, (missed / (terms @ usual))[chained][-MOST_SCORES:]
 
 
 def _terms(windows: Windows, response: Response, model: RollingModel, terrain: Terrain) -> Floats:

@@ -9,7 +9,7 @@ from scipy.optimize import least_squares
 
 from imdp_planner.arrays import Floats
 from imdp_planner.errors import InputError
-from imdp_planner.fitting.rolling.bounds import exercised_terms, fit_bounds, slips
+from imdp_planner.fitting.rolling.bounds import exercised_terms, fit_bounds, slips, usual_misses
 from imdp_planner.fitting.rolling.timing import LONGEST_DELAY, Timing, fit_timing
 from imdp_planner.fitting.rolling.windows import Response, Windows
 from imdp_planner.geometry.world import World
@@ -108,6 +108,9 @@ def fit_drive(log: DriveLog, scenario: Scenario, site: World | None) -> RollingF
         for name, row in zip(BOUNDS, bounds, strict=True)
     }
     parameters |= _known(seconds, response, terrain)
+    usual, scores = usual_misses(seconds, response, model, terrain)
+    parameters["rolling.usual_miss"] = usual.tolist()
+    parameters["rolling.logged_misses"] = (np.ceil(scores * 100) / 100).tolist()
     warnings += _notes(log, timing, scenario, parameters, free, off_site, held)
     misses = np.hypot(*response.misses(seconds, model, terrain)[0][:, :2].T)
     return RollingFit(
@@ -229,8 +232,14 @@ def _latency(log: DriveLog, timing: Timing, scenario: Scenario) -> float:
 def _known(seconds: Windows, response: Response, terrain: Terrain) -> dict[str, float]:
     """The speed and the slope up to which the log has driven for a while."""
     rank = min(round(_KNOWN_FOR * len(seconds) / _covered(seconds.spans)), len(seconds) - 1)
-    speeds = response.lengths(seconds) / np.diff(seconds.spans, axis=1)[:, 0]
-    known = {"rolling.known_speed": max(math.ceil(100 * np.sort(speeds)[-1 - rank]) / 100, 0.01)}
+    ways = {"speed": response.lengths(seconds), "turn_rate": response.angles(seconds)}
+    paces = {
+        name: np.sort(way / np.diff(seconds.spans)[:, 0])[-1 - rank] for name, way in ways.items()
+    }
+    known = {
+        f"rolling.known_{n}": max(math.ceil(100 * pace - 1e-6) / 100, 0.01)
+        for n, pace in paces.items()
+    }
     if terrain is not LEVEL:
         slopes = terrain.slopes_at(*seconds.log.poses[seconds.first, :2].T)
         known["rolling.known_slope"] = round(math.degrees(math.atan(np.sort(slopes)[-1 - rank])), 1)

@@ -104,7 +104,7 @@ def _predict_all(
     errors: Floats,
 ) -> None:
     expected, limits, speed, gains = model
-    left, bottom, size, downhill, steepest = terrain
+    left, bottom, size, downhill, steepest, pose_error = terrain
     for window in range(len(starts)):
         begin, finish = spans[window, 0], spans[window, 1]
         first = int(begin / SLICE + 1e-6)
@@ -114,7 +114,7 @@ def _predict_all(
             part[row, 0] = max(min(time + SLICE, finish) - max(time, begin), 1e-9)
         poses, bounds = path_of(
             starts[window], part, expected, limits, speed, gains,
-            left, bottom, size, downhill, steepest, 0.0, len(part),
+            left, bottom, size, downhill, steepest, pose_error, 0.0, len(part),
         )  # fmt: skip
         for axis in range(3):
             ends[window, axis], errors[window, axis] = poses[-1, axis], bounds[-1, axis]

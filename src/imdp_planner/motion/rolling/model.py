@@ -10,7 +10,9 @@ The rest is slip. Along the body, across it and in the heading, slip is at most
 
     constant + metre L + radian A + slope (metre_on_slope L + radian_on_slope A)
 
-over any stretch on which the robot is told to drive L metres and to turn A radians.
+over any stretch on which the robot is told to drive L metres and to turn A radians. The first
+two are measured along and across the heading that is predicted for the stretch's end, and the slope
+is the steepest under the wheels.
 """
 
 import math
@@ -24,6 +26,8 @@ from imdp_planner.scenario.rolling_parameters import BOUNDS, EXPECTED
 
 SPEED_GAIN, TURN_GAIN, VEER, SWING, SLIDE_DRIVE, SLIDE_TURN = range(len(EXPECTED))
 ALONG, ACROSS, HEADING = range(len(BOUNDS))
+
+_ROUNDING = 1e-4  # m and rad: the times of an epoch and UTM's coordinates are no more exact
 
 SPARE = 1.25
 """A bound is this much wider than the worst miss that it has been set by."""
@@ -55,4 +59,5 @@ def rolling_model(scenario: Scenario) -> RollingModel:
     section = scenario.rolling
     expected = np.array([getattr(section, name) for name in EXPECTED], dtype=np.float64)
     bounds = np.array([getattr(section, name) for name in BOUNDS], dtype=np.float64)
+    bounds[:, 0] = bounds[:, 0].clip(_ROUNDING)
     return RollingModel(expected, bounds, section.known_speed or math.inf, expected[:2].copy())

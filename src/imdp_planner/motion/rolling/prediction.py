@@ -89,6 +89,7 @@ def path_of(
     pixel: float,
     downhill: Floats,
     steepest: Floats,
+    pose_error: float,
     heading_error: float,
     first_error: int,
 ) -> tuple[Floats, Floats]:
@@ -103,11 +104,12 @@ def path_of(
     poses, errors = np.empty((len(motion) + 1, 3)), np.empty((len(motion) + 1, 3))
     boxes = np.empty((len(motion), 4))  # cosine, sine, half-length, half-width
     x, y, heading = pose[0], pose[1], pose[2]
-    doubt = heading_error + bounds[HEADING, 0]
+    twist = heading_error + bounds[HEADING, 0]
+    astray = math.hypot(bounds[ALONG, 0], bounds[ACROSS, 0])  # the most in any direction (m)
     for row in range(len(motion) + 1):
         poses[row, 0], poses[row, 1], poses[row, 2] = x, y, heading
         errors[row, ALONG], errors[row, ACROSS] = bounds[ALONG, 0], bounds[ACROSS, 0]
-        errors[row, HEADING] = doubt
+        errors[row, HEADING] = twist
         if row >= first_error:
             cos, sin = math.cos(heading), math.sin(heading)
             for box in range(row):
@@ -131,23 +133,31 @@ def path_of(
 
         column = int(min(max((x - left_edge) / pixel, 0.0), steepest.shape[0] - 1.0))
         line = int(min(max((y - bottom_edge) / pixel, 0.0), steepest.shape[1] - 1.0))
-        slope = steepest[column, line]
+        slope, unevenness = steepest[column, line], 0.0
+        span = int((pose_error + astray) / pixel) + 1 if pose_error >= 0 else 0
+        for i in range(max(column - span, 0), min(column + span + 1, steepest.shape[0])):
+            for j in range(max(line - span, 0), min(line + span + 1, steepest.shape[1])):
+                dx = downhill[i, j, 0] - downhill[column, line, 0]
+                dy = downhill[i, j, 1] - downhill[column, line, 1]
+                slope, unevenness = max(slope, steepest[i, j]), max(unevenness, dx * dx + dy * dy)
         length, angle = math.hypot(abs(v) + dv, abs(s) + ds), abs(w) + dw
         faster = max(length / seconds / known_speed, 1.0)
         d_ahead += faster * _slip(bounds, ALONG, length, angle, slope)
         d_left += faster * _slip(bounds, ACROSS, length, angle, slope)
-        doubt += faster * _slip(bounds, HEADING, length, angle, slope) + d_turn
+        twist += faster * _slip(bounds, HEADING, length, angle, slope) + d_turn
 
-        swung, shrunk = math.sin(min(doubt, math.pi / 2)), 1 - math.cos(min(doubt, math.pi))
+        sine, versine = math.sin(min(twist, math.pi / 2)), 1 - math.cos(min(twist, math.pi))
         most_ahead, most_left = abs(ahead) + d_ahead, abs(left) + d_left
         slide = expected[SLIDE_DRIVE] * math.hypot(v, s) + expected[SLIDE_TURN] * abs(w)
         d_slide = abs(expected[SLIDE_DRIVE]) * math.hypot(dv, ds) + abs(expected[SLIDE_TURN]) * dw
         # The slide may go any way, and the box itself turns during the slice.
-        around = d_slide * slope + (d_ahead + d_left) * abs(turn) / 2
+        around = d_slide * slope + abs(slide) * math.sqrt(unevenness)
+        around += (d_ahead + d_left) * abs(turn) / 2
         cos, sin = math.cos(heading + turn / 2), math.sin(heading + turn / 2)
         boxes[row, 0], boxes[row, 1] = cos, sin
-        boxes[row, 2] = d_ahead + most_ahead * shrunk + most_left * swung + around
-        boxes[row, 3] = d_left + most_left * shrunk + most_ahead * swung + around
+        boxes[row, 2] = d_ahead + most_ahead * versine + most_left * sine + around
+        boxes[row, 3] = d_left + most_left * versine + most_ahead * sine + around
+        astray += math.hypot(boxes[row, 2], boxes[row, 3])
 
         chord = math.sin(turn / 2) / (turn / 2) if turn else 1.0
         x += chord * (cos * ahead - sin * left) + slide * downhill[column, line, 0]

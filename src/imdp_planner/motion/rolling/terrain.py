@@ -23,6 +23,8 @@ class Terrain(NamedTuple):
         size: The side of a pixel (m).
         downhill: The mean gradient under the wheels, pointing downhill; shape (x, y, 2).
         steepest: The largest slope under the wheels. Voids, which are forbidden, count as level.
+        pose_error: If this is 0 or more (m), a bound allows for any ground within it and within
+            the path's own errors. Otherwise it takes the ground at the predicted position.
     """
 
     left: float
@@ -30,6 +32,7 @@ class Terrain(NamedTuple):
     size: float
     downhill: Floats
     steepest: Floats
+    pose_error: float = -1.0
 
     def pixel_of(self, x: float, y: float) -> tuple[int, int]:
         """The pixel that holds a point, or else the nearest."""

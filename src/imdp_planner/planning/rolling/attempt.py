@@ -7,16 +7,17 @@ from concurrent.futures import Executor
 import numpy as np
 
 from imdp_planner.arrays import Floats
+from imdp_planner.certificate.route import wrapped
 from imdp_planner.errors import InputError
 from imdp_planner.geometry.grid import format_point
 from imdp_planner.motion.rolling.model import RollingModel
 from imdp_planner.planning.mission.navigator import Note, make_note, require_inside
 from imdp_planner.planning.rolling.dead_end import SLOPE_ADVICE
 from imdp_planner.planning.rolling.guide import Guide
-from imdp_planner.planning.rolling.route import wrapped
 from imdp_planner.planning.status import Outcome, Phase
 from imdp_planner.safety.rolling.gate import Gate
 from imdp_planner.safety.rolling.hazards import UNKNOWN_SLOPE
+from imdp_planner.safety.rolling.rules import Progress
 from imdp_planner.safety.rolling.surroundings import Surroundings
 from imdp_planner.safety.rolling.tracker import Tracker
 
@@ -35,6 +36,7 @@ class Attempt:
         gate: Has been given this task.
         executor: Runs the searches for routes.
         heading: Where the robot is to face in the end (rad), if that matters.
+        scores: Those of the seconds that the robot has driven, as ``Evidence`` takes them.
 
     Attributes:
         note: Why it has ended or stands, or else the ``incident``.
@@ -43,19 +45,23 @@ class Attempt:
         world_changes: Whether the world has been seen to change, so that a way may yet open.
     """
 
-    def __init__(self, gate: Gate, executor: Executor | None, heading: float | None) -> None:
+    def __init__(
+        self, gate: Gate, executor: Executor | None, heading: float | None, scores: list[float]
+    ) -> None:
         self._gate, self.heading = gate, heading
-        self.guide = Guide(gate, executor)
+        self.guide = Guide(gate, executor, scores)
         self.phase = Phase.WAITING
         self.outcome: Outcome | None = None
         self.note = self.incident = Note("")
         self.commands = 0
         self.world_changes = False
         self._excused: set[str] = set()
+        self._reached: set[Progress] = set()  # in this lap
         self._visited: set[tuple[int, int]] = set()
         self._waited, self._lap_at, self._facing = 0.0, -math.inf, False
 
     def finish(self, outcome: Outcome, note: Note) -> None:
+        self.guide.close(outcome is Outcome.SATISFIED)
         self.phase, self.outcome, self.note = Phase.DONE, outcome, note
 
     def note_change(self) -> None:
@@ -92,6 +98,8 @@ class Attempt:
             for group in set(gate.surroundings.surely_touched(pose)) & set(gate.standing.forbidden):
                 if names[group] not in {UNKNOWN_SLOPE, *self._excused}:
                     reason = f"The robot touched {names[group]} at {format_point(pose[:2])}."
+                    if group not in gate.surroundings.forbidden(gate.tracker.rules.start):
+                        reason += " The task forbids that after what the body may have touched."
                     self.finish(Outcome.VIOLATED, Note(reason))
                     return
 
@@ -100,15 +108,17 @@ class Attempt:
         gate, tracker, scenario = self._gate, self._gate.tracker, self._gate.surroundings.scenario
         assert gate.fix is not None
         zones = gate.zones_at_origin()
-        stop, before = tracker.rules.stop(tracker.progress, zones), tracker.progress
+        stop = tracker.rules.stop(tracker.progress, zones)
+        self._reached.add(tracker.progress)
         # The heading is as wrong as the localiser's, so the robot aims well within the tolerance.
         off = 0.0 if self.heading is None else abs(wrapped(self.heading - gate.fix.pose[2]))
         self._facing = stop.done and off > scenario.planner.heading_tolerance
         if self._facing or (stop.lap and time - self._lap_at < _LAP_PERIOD):
             return
         tracker.stop(zones)
-        if stop.lap or stop.progress != before:
+        if stop.lap or stop.progress not in self._reached:
             self._visited.clear()
+            self._reached = set() if stop.lap else self._reached | {stop.progress}
             self._waited, self._lap_at = 0.0, time if stop.lap else self._lap_at
         if stop.done:
             self.finish(Outcome.SATISFIED, Note("The task is complete."))
@@ -155,7 +165,8 @@ class Attempt:
         elif (guide.closed and not guide.retreating) or (note and self._waited > _SHOWN_AFTER):
             self.phase, self.note = Phase.BLOCKED, note or self.note
         else:
-            self.phase = Phase.RETREATING if guide.retreating else Phase.EXPLORING
+            driving = Phase.EXECUTING if guide.is_certified else Phase.EXPLORING
+            self.phase = Phase.RETREATING if guide.retreating else driving
             self.note = self.incident
 
     def _too_steep(self) -> Note | None:

@@ -3,12 +3,13 @@
 import numpy as np
 
 from imdp_planner.arrays import Floats
+from imdp_planner.certificate.route import poses_along
 from imdp_planner.geometry.grid import format_point
 from imdp_planner.planning.mission.navigator import Note, make_note
 from imdp_planner.planning.rolling.legs import Leg, LegSearch
 from imdp_planner.planning.rolling.needs import Needs
 from imdp_planner.planning.rolling.raster import half_widths
-from imdp_planner.planning.rolling.smoothing import smooth
+from imdp_planner.planning.rolling.smoothing import passage_widths, smooth
 from imdp_planner.planning.rolling.ways import Ways
 from imdp_planner.safety.rolling.body import POINT
 from imdp_planner.safety.rolling.hazards import UNKNOWN_SLOPE
@@ -23,8 +24,11 @@ SLOPE_ADVICE = (
 
 def explain_no_route(
     surroundings: Surroundings, needs: Needs, progress: Progress, start: Floats
-) -> Note:
-    """Looks for the way that a robot with fewer needs would take, and names what is on it."""
+) -> tuple[Note, tuple[float, ...] | None]:
+    """Looks for the way that a robot with fewer needs would take, and names what is on it.
+
+    Also gives the pose at which the body does not fit, if that is the cause.
+    """
 
     def legs_for(around: Surroundings, fewer: Needs) -> list[Leg] | None:
         return LegSearch(Ways(around, fewer)).find(progress, start)
@@ -40,7 +44,7 @@ def explain_no_route(
             f"{format_point(points[slopes.argmax()])} with {steepest:.0f}°. The robot keeps to "
             f"{limit:.0f}°. {SLOPE_ADVICE}",
             points[[slopes.argmax()]],
-        )
+        ), None
     widest = float(half_widths(surroundings).max())
     slim = needs._replace(standing=-widest, steering=0.0, wanted=needs.ample + widest, turning=0.0)
     if legs := legs_for(surroundings, slim):
@@ -49,25 +53,28 @@ def explain_no_route(
         return Note(
             f"The goal is too small: the robot's pose must lie {needs.depth:.2f} m inside it, for "
             "the true one to be in it surely. Enlarge the goal, or lower localisation.error."
-        )
+        ), None
     return Note(
         f"No way leads from {format_point(start)} to what the task asks for, even for a point. "
         "Check the regions, the map and the formula."
-    )
+    ), None
 
 
-def _narrowest(surroundings: Surroundings, needs: Needs, slim: Needs, legs: list[Leg]) -> Note:
+def _narrowest(
+    surroundings: Surroundings, needs: Needs, slim: Needs, legs: list[Leg]
+) -> tuple[Note, tuple[float, ...]]:
     hazards, widths = surroundings.hazards, half_widths(surroundings)
     found = []
     for leg in legs:
-        # With an appetite for room that nothing sates, the line runs along the very middle.
-        line = smooth(leg.points, surroundings, slim._replace(wanted=5 * slim.wanted), leg.avoided)
-        points = line[min(len(line) - 1, 8) :]
-        poses, cap = np.pad(points, ((0, 0), (0, 1))), needs.ample + widths.max()
-        rooms = (hazards.distances_at(poses, POINT, cap) + hazards.radii - widths)[:, leg.avoided]
-        row, column = np.unravel_index(rooms.argmin(), rooms.shape)
-        found.append((float(rooms.min()), leg.avoided[column], *points[row].tolist()))
-    room, group, *place = min(found)
+        poses = poses_along(smooth(leg.points, surroundings, slim, leg.avoided))
+        cap = slim.ample + 2 * needs.passing
+        rooms = passage_widths(poses[:, :2], surroundings, leg.avoided, cap)
+        narrowest = np.flatnonzero(rooms <= rooms.min() + 1e-3)
+        pose = poses[narrowest[len(narrowest) // 2]]
+        distances = hazards.distances_at(pose[None], POINT, cap + widths.max())[0]
+        nearest = leg.avoided[(distances + hazards.radii - widths)[leg.avoided].argmin()]
+        found.append((float(rooms.min()) / 2, nearest, *pose.tolist()))
+    room, group, *place, heading = min(found)
     has, width = 2 * (room + widths[group]), 2 * widths[group]
     reason = (
         f"The way is too narrow at {format_point(place)}, beside {hazards.names[group]}. It is "
@@ -81,4 +88,4 @@ def _narrowest(surroundings: Surroundings, needs: Needs, slim: Needs, legs: list
             f"{hazards.names[group]}, where the way is about {has:.2f} m wide."
         )
     advice = f" {SLOPE_ADVICE}" if hazards.names[group] == UNKNOWN_SLOPE else ""
-    return make_note(reason + advice, np.array([place]))
+    return make_note(reason + advice, np.array([place])), (*place, heading)

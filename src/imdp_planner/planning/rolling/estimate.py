@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from imdp_planner.arrays import Floats
+from imdp_planner.certificate.route import wrapped
 from imdp_planner.motion.rolling.model import RollingModel
 from imdp_planner.motion.rolling.prediction import predict_end
 from imdp_planner.motion.rolling.response import expected_motion, expected_rates
-from imdp_planner.planning.rolling.route import wrapped
 from imdp_planner.safety.rolling.gate import Gate
 from imdp_planner.safety.rolling.monitor import Fix
 

@@ -8,17 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from imdp_planner.arrays import Floats
+from imdp_planner.certificate.route import GENTLY, SLOWEST, Route, aim_distance, wrapped
 from imdp_planner.motion.rolling.model import RollingModel
-from imdp_planner.planning.rolling.route import Route, wrapped
-from imdp_planner.planning.rolling.speeds import GENTLY
 from imdp_planner.safety.rolling.escape import CREEP_SPEED, CREEP_TURN_RATE
 from imdp_planner.safety.rolling.surroundings import Surroundings
 
 _TURN_GAIN = 3.0  # 1/s: the rate of turn for each radian of error
 _CALM_GAIN = 2.0  # the same for a robot that is on course, and should not chase its localiser
 _SMALL_CORRECTION = 0.25  # rad/s
-_REJOIN = 1.0  # s in which the robot aims to be back on its route
-_NEAREST_AIM = 0.2  # m ahead of the body
 _WIDEST_ARC = 0.3  # m by which it may swing wide of its route, rather than turn on the spot
 _ARRIVED = 0.01  # m
 _SEARCHED = 1.5  # m of route in which the robot is looked for
@@ -76,16 +73,17 @@ class Follower:
     Attributes:
         index: The route's point that the robot was last nearest to.
         astray: How far from the route it was then (m).
+        aside: The part of that which lies across the route (m).
         left: How much was left to do: the way (m), and half a metre for each radian to turn.
         arrived: Whether it has reached the route's end.
     """
 
     def __init__(self, route: Route, surroundings: Surroundings) -> None:
         self.route, self.index, self.astray, self.left = route, 0, 0.0, math.inf
-        self.arrived = False
+        self.arrived, self.aside = False, 0.0
         self._limits, self._terrain = surroundings.limits, surroundings.terrain
         self._half_length, self._error = surroundings.body.half_length, surroundings.error
-        self._never_turns = self._limits.holonomic and surroundings.body.radius == 0
+        self._never_turns = not route.turns_first(surroundings)
 
     def steer(self, pose: Floats, model: RollingModel, last: Floats, period: float) -> Steering:
         """The command for a robot that will be at this pose when it acts."""
@@ -98,16 +96,18 @@ class Follower:
             self.left = 0.0
             return Steering()
         speed = self._at(route.speeds, along + moving * period / 2, power=2)
-        speed = min(max(speed, 0.08), remaining / period)
+        speed = min(max(speed, SLOWEST), remaining / period)
         curvature = self._at(route.curvatures, along + moving * period / 2)
 
         course = self._at(route.poses[:, 2], along)
         down = self._terrain.downhill[self._terrain.pixel_of(x, y)]
         downhill = math.cos(course) * down[1] - math.sin(course) * down[0]
         drift = (slide_drive + slide_turn * abs(curvature)) * downhill + swing * curvature
-        aim = max(_REJOIN * moving, _NEAREST_AIM + self._half_length)
+        aim = aim_distance(moving, self._half_length)
         bearing = course - math.atan(aside / aim + drift)
-        error = wrapped((course if limits.holonomic else bearing) - heading) * (not self._never_turns)
+        error = wrapped((course if limits.holonomic else bearing) - heading) * (
+            not self._never_turns
+        )
         self.left = remaining + abs(error) / 2
 
         correction = turn_rate(error, limits.turn_acceleration * turn_gain) / turn_gain
@@ -129,7 +129,7 @@ class Follower:
         self.index = first + int(((ahead[:, 0] - x) ** 2 + (ahead[:, 1] - y) ** 2).argmin())
         near_x, near_y, course = route.poses[self.index].tolist()
         cos, sin, dx, dy = math.cos(course), math.sin(course), x - near_x, y - near_y
-        self.astray = math.hypot(dx, dy)
+        self.astray, self.aside = math.hypot(dx, dy), abs(cos * dy - sin * dx)
         return self.index * route.spacing + cos * dx + sin * dy, cos * dy - sin * dx
 
     def _at(self, values: Floats, along: float, power: int = 1) -> float:
@@ -143,4 +143,6 @@ class Follower:
 def turn_rate(error: float, acceleration: float) -> float:
     """The rate (rad/s) that closes an error of heading without overshooting, within this limit."""
     gain = min(_CALM_GAIN + 3 * abs(error), _TURN_GAIN)
-    return math.copysign(min(gain * abs(error), math.sqrt(GENTLY * acceleration * abs(error))), error)
+    return math.copysign(
+        min(gain * abs(error), math.sqrt(GENTLY * acceleration * abs(error))), error
+    )

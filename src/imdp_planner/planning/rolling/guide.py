@@ -8,13 +8,16 @@ from functools import partial
 import numpy as np
 
 from imdp_planner.arrays import Floats
+from imdp_planner.certificate.odds import Odds, risk_of_intervals
+from imdp_planner.certificate.route import Route, seconds_for, wrapped
 from imdp_planner.geometry.grid import format_point
+from imdp_planner.motion.rolling.evidence import Evidence
 from imdp_planner.motion.rolling.model import TURN_GAIN, RollingModel
 from imdp_planner.planning.mission.navigator import Note, make_note
 from imdp_planner.planning.rolling.follower import Follower, Steering, turn_rate
 from imdp_planner.planning.rolling.manoeuvre import Manoeuvre, make_room
-from imdp_planner.planning.rolling.route import Route, wrapped
 from imdp_planner.planning.rolling.routing import Router, Routes
+from imdp_planner.planning.status import format_overall
 from imdp_planner.safety.rolling.gate import CLEAR, Gate
 
 _ASTRAY = 0.5  # m from its route, at which the robot plans another
@@ -32,20 +35,27 @@ class Guide:
     Args:
         gate: Tells where the robot is and how far it has got.
         executor: Runs the searches. With none, they run at once, inside ``propose``.
+        scores: Those of the seconds that the robot has driven, as ``Evidence`` takes them.
 
     Attributes:
+        p_lower: The probability of the rest of the routes, if the intervals hold.
+        seconds_left: The time that they are expected to take.
         trouble: Why the robot is getting no further, if that is known.
         closed: Whether the last search found no route.
         retreating: Whether it is making room, or looking for a better place to stand.
     """
 
-    def __init__(self, gate: Gate, executor: Executor | None) -> None:
-        self._gate, self._executor = gate, executor
+    def __init__(self, gate: Gate, executor: Executor | None, scores: list[float]) -> None:
+        self._gate, self._executor, self._scores = gate, executor, scores
+        self.p_lower, self.seconds_left = 0.0, math.inf
+        self._odds: Odds | None = None
+        self._passed = 0  # the routes that those odds begin with, which are behind the robot
+        self._times, self._time_after, self._turning = np.zeros(1), 0.0, 0.0
         self.trouble: Note | None = None
         self.closed = self.retreating = False
         self.follower: Follower | None = None
         self._later: list[Route] = []
-        self._search: Future[Routes | None] | None = None
+        self._search: Future[Routes] | None = None
         self._outdated = False  # whether the world has changed since the last search began
         self._searched_at, self._searched_from = -math.inf, np.full(2, np.inf)
         self._has_driven = False
@@ -60,6 +70,16 @@ class Guide:
         return [self.follower.route, *self._later] if self.follower else []
 
     @property
+    def p_overall(self) -> float:
+        return max(self.p_lower - risk_of_intervals(self._gate.surroundings.scenario), 0.0)
+
+    @property
+    def is_certified(self) -> bool:
+        """Whether there is a probability, and it reaches a ``task.probability`` below 1."""
+        wanted = self._gate.surroundings.scenario.task.probability
+        return self.p_overall > 0 and (wanted == 1 or self.p_overall >= wanted)
+
+    @property
     def is_idle(self) -> bool:
         return self.follower is None and self._search is None
 
@@ -72,6 +92,14 @@ class Guide:
     def note_change(self) -> None:
         """The world has changed."""
         self._outdated, self._impassable = True, []
+
+    def note_surprise(self) -> None:
+        """The evidence or the bounds have changed, so the odds must be worked out again."""
+        self._outdated |= not self.closed
+
+    def close(self, done: bool) -> None:
+        """The task has ended. One that is done keeps the last probability that was claimed."""
+        self.p_lower, self.seconds_left = self.p_lower * done, 0.0 if done else math.inf
 
     def rest(self) -> None:
         """The robot has been stopped from outside, which is no sign that it is stuck."""
@@ -92,6 +120,7 @@ class Guide:
         if (follower := self.follower) is None:
             return ()
         steering = follower.steer(pose, model, gate.log.last, max(gate.log.elapsed(time), 0.02))
+        self._look_ahead(follower)
         if (manoeuvre := self._manoeuvre) is not None:
             self._headway_at = time if gate.log.last.any() else self._headway_at
             stalled = time - self._headway_at > _STALLED
@@ -129,20 +158,51 @@ class Guide:
             later = self._later
             leads_on = later and later[0].progress == gate.progress
             near = leads_on and math.dist(later[0].poses[0, :2], pose[:2]) < _ASTRAY
-            self._follow(later if near else [])
+            self._follow(later if near else [], pose[2])
+            self._passed += 1
             self._searched_from = pose[:2]
         if self._search is None and (job := self._due_search(time, pose, model)) is not None:
             self._outdated, self._searched_at, self._searched_from = False, time, pose[:2]
             self._submit(job)
         if self._search is not None and self._search.done():
-            found, self._search = self._search.result(), None
-            if found is not None:
-                self.closed, self.trouble = found.failure is not None, found.failure or self.trouble
-                self._follow(found.routes)
+            search, self._search = self._search, None
+            self._take(search.result(), pose)
+
+    def _take(self, found: Routes, pose: Floats) -> None:
+        """A search's result. After a review it has the routes that were then being followed."""
+        routes, odds = found.routes, found.odds
+        self.closed, self.trouble = found.failure is not None, found.failure or self.trouble
+        if found.kept:
+            self._odds, self._passed = odds, len(routes) - len(self.routes)
+            return
+        self._odds, self._passed, self.p_lower = odds, 0, odds.p_lower if odds else 0.0
+        task = self._gate.surroundings.scenario.task
+        if routes and task.commit == "certified" and not (self.is_certified or self._has_driven):
+            self.closed, routes = True, []
+            self.trouble = Note(
+                f"task.commit: certified asks for a probability of {task.probability:g} first, and "
+                f"it is {format_overall(self.p_overall)}. `imdp-planner plan` says what would "
+                "raise it."
+            )
+        self._follow(routes, pose[2])
+        if self.closed:
+            self.p_lower, self.seconds_left = 0.0, math.inf
+
+    def _look_ahead(self, follower: Follower) -> None:
+        """Bring the probability and the time left up to date."""
+        if self.closed:
+            return
+        self.seconds_left = self._time_after + float(self._times[-1] - self._times[follower.index])
+        self.seconds_left += self._turning * (follower.index == 0)
+        if self._odds is not None and (follower.index or self._passed):
+            score = self._scores[-1] if self._scores else math.inf
+            self.p_lower = self._odds.from_place(
+                self._passed, follower.index, follower.aside, score
+            )
 
     def _due_search(
         self, time: float, pose: Floats, model: RollingModel
-    ) -> Callable[[], Routes | None] | None:
+    ) -> Callable[[], Routes] | None:
         gate, follower, start = self._gate, self.follower, pose[:2]
         crept = follower is None and math.dist(start, self._searched_from) > (
             _CREPT + 2 * gate.surroundings.error
@@ -157,15 +217,17 @@ class Guide:
         elif follower is not None and follower.astray < _ASTRAY and not self._outdated:
             return None
         planned = gate.monitor.model._replace(expected=model.expected)
-        router, progress = Router(gate.surroundings, planned), gate.progress
+        evidence = Evidence(gate.surroundings.scenario, self._scores)
+        router, progress = Router(gate.surroundings, planned, evidence), gate.progress
         impassable, refuge = list(self._impassable), self._refuge(planned, crept and self.closed)
         routes, index = self.routes, follower.index if follower else 0
         reviews = follower is not None and follower.astray < _ASTRAY and not self.closed
 
-        def search() -> Routes | None:
+        def search() -> Routes:
             if reviews and router.still_good(routes, index):
-                return None
-            found = router.plan(start, progress, impassable)
+                heading = routes[0].poses[0, 2] if index else pose[2]
+                return Routes(routes, odds=router.odds(routes, heading), kept=True)
+            found = router.plan(pose, progress, impassable)
             return found if found.routes else refuge(found)
 
         return search
@@ -179,19 +241,27 @@ class Guide:
         stays = not (self._has_driven or crept) or gate.room(room) >= room
 
         def add(found: Routes) -> Routes:
-            route = None if stays else Router(surroundings, model).refuge(start, progress, room)
+            router = Router(surroundings, model, Evidence(surroundings.scenario))
+            route = None if stays else router.refuge(start, progress, room)
             return Routes([route] if route else [], found.failure or Note(""))
 
         return add
 
-    def _submit(self, job: Callable[[], Routes | None]) -> None:
+    def _submit(self, job: Callable[[], Routes]) -> None:
         if self._executor is not None:
             self._search = self._executor.submit(job)
         else:
-            self._search = Future()
-            self._search.set_result(job())
+            found, self._search = job(), Future()
+            self._search.set_result(found)
 
-    def _follow(self, routes: list[Route]) -> None:
+    def _follow(self, routes: list[Route], heading: float = 0.0) -> None:
+        if routes:
+            surroundings = self._gate.surroundings
+            self._times = routes[0].times(surroundings.limits)
+            facing, turned = (
+                sum(seconds_for(routes, h, surroundings)) for h in (routes[0].poses[0, 2], heading)
+            )
+            self._time_after, self._turning = facing - float(self._times[-1]), turned - facing
         self.follower = Follower(routes[0], self._gate.surroundings) if routes else None
         self._later, self._has_driven = routes[1:], self._has_driven or bool(routes)
         self.rest()

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from imdp_planner.arrays import Floats
+from imdp_planner.certificate.route import wrapped
 from imdp_planner.motion.rolling.prediction import predict, steady_motion
 from imdp_planner.planning.rolling.follower import Steering
-from imdp_planner.planning.rolling.route import wrapped
 from imdp_planner.safety.rolling.body import POINT
 from imdp_planner.safety.rolling.commands import BrakingPlan
 from imdp_planner.safety.rolling.escape import CREEP_SPEED, CREEP_TURN_RATE

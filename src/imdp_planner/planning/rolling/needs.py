@@ -6,14 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from imdp_planner.arrays import Floats
+from imdp_planner.certificate.route import USUAL_AGE
 from imdp_planner.motion.rolling.model import ACROSS, ALONG, HEADING, RollingModel
 from imdp_planner.motion.rolling.prediction import predict_end
 from imdp_planner.motion.rolling.terrain import LEVEL
 from imdp_planner.safety.rolling.commands import cruise_to_rest
 from imdp_planner.safety.rolling.surroundings import Surroundings
-
-USUAL_AGE = 0.1
-"""The age of a pose (s) that routes and speeds are planned for."""
 
 _STEERING = 0.015  # m by which a slow robot strays from its route, with a perfect pose
 _COMFORT = 0.15  # m

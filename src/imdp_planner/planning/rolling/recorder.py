@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from imdp_planner.certificate.route import Route
 from imdp_planner.errors import RecordError
 from imdp_planner.formats.record import RunRecord
 from imdp_planner.formats.record_entries import RecordedSurprise, RollEntry, TaskEntry
 from imdp_planner.motion.rolling.learner import RollingLearner
 from imdp_planner.planning import resuming
 from imdp_planner.planning.journal import Journal
-from imdp_planner.planning.rolling.route import Route
 from imdp_planner.planning.status import Status
 from imdp_planner.safety.rolling.gate import Gate
 from imdp_planner.safety.rolling.monitor import Surprise
@@ -39,12 +39,16 @@ class Recorder:
         self._calls: list[Any] = []
         self._surprises: list[RecordedSurprise] = []
         self._written_at, self._written = -math.inf, ()  # type: tuple[float, tuple[object, ...]]
+        self._misses: list[float] = []
         self._route: Route | None = None
         self._guarantee = ""
 
     @property
     def has_calls(self) -> bool:
         return bool(self._calls)
+
+    def note_miss(self, score: float) -> None:
+        self._misses.append(score)
 
     def note_surprise(self, stamp: float, surprise: Surprise) -> None:
         missed, allowed = (tuple(each.round(4).tolist()) for each in surprise[:2])
@@ -70,8 +74,13 @@ class Recorder:
         late = abs(time - self._written_at) >= (
             _IDLE_PERIOD if idle and not self.failure else _PERIOD
         )
-        news = self._gate.tracker.news or self._surprises or self._marks(status) != self._written
-        return bool(self._calls and ((late and not (idle and status.outcome)) or news))
+        unrecorded = (
+            self._gate.tracker.unrecorded or self._surprises or self._marks(status) != self._written
+        )
+        return bool(
+            self._calls
+            and ((late and not (idle and status.outcome and not self.failure)) or unrecorded)
+        )
 
     def write(
         self, status: Status, routes: list[Route], lessons: tuple[str, ...], heading: float | None
@@ -89,9 +98,11 @@ class Recorder:
             laps=status.laps,
             samples=status.samples,
             p_overall=status.p_overall,
+            seconds_left=status.seconds_left if math.isfinite(status.seconds_left) else None,
+            misses=self._misses,
             margin=max(gate.room(_ROOM), -_ROOM) if gate.standing else None,
-            readings=tracker.news,
-            may_touch=self._may_touch(),
+            readings=tracker.unrecorded,
+            may_touch=tuple(self._gate.may_have_touched()),
             heading=heading,
             learned=self._learner.model.expected.round(5).tolist(),
             widening=(widening.factor, widening.distance, widening.angle, widening.pace),
@@ -103,9 +114,9 @@ class Recorder:
             guarantee=None if status.guarantee == self._guarantee else status.guarantee,
         )
         self._written_at = self._calls[-1][0] if self._calls else self._written_at
-        self._calls, self._surprises, self._route = [], [], route
+        self._calls, self._surprises, self._misses, self._route = [], [], [], route
         self._written, self._guarantee = self._marks(status), status.guarantee
-        tracker.news.clear()
+        tracker.unrecorded.clear()
         self.journal.note_rules(tracker.memory.states)
         try:
             self.journal.write(entry, gate.surroundings.scenario, gate.surroundings.world)
@@ -114,13 +125,7 @@ class Recorder:
             self.failure = error
 
     def _marks(self, status: Status) -> tuple[object, ...]:
-        return status.phase, status.outcome, self._may_touch()
-
-    def _may_touch(self) -> tuple[tuple[str, ...], ...]:
-        gate = self._gate
-        braking = gate.checked is not None and gate.standing is not None and gate.log.last.any()
-        zones = gate.checked.clearance.touched if braking and gate.checked else []
-        return tuple(labels for labels in gate.tracker.reading(False, zones).zones if labels)
+        return status.phase, status.outcome, tuple(self._gate.may_have_touched())
 
     def _braking(self) -> list[Any]:
         if self._gate.checked is None or not self._gate.log.last.any():

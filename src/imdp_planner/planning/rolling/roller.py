@@ -1,5 +1,6 @@
 """Drives tasks without stopping: poses go in, and the gate's velocities come out."""
 
+import copy
 import math
 import threading
 from concurrent.futures import Executor
@@ -8,19 +9,22 @@ from time import perf_counter
 import numpy as np
 
 from imdp_planner.arrays import Floats
+from imdp_planner.certificate.plan import Plan, make_plan, no_plan
 from imdp_planner.errors import InputError
 from imdp_planner.formats.record import RunRecord
 from imdp_planner.geometry.grid import format_point
 from imdp_planner.geometry.world import World, changed_world, with_regions
 from imdp_planner.logic.rules import RuleMemory
+from imdp_planner.motion.rolling.evidence import MOST_SCORES, Evidence, miss_terms
+from imdp_planner.motion.rolling.forecast import forecast
 from imdp_planner.motion.rolling.learner import RollingLearner
 from imdp_planner.motion.rolling.model import rolling_model
-from imdp_planner.motion.rolling.prediction import miss, predict_end
+from imdp_planner.motion.rolling.prediction import miss, predict, predict_end
 from imdp_planner.planning import resuming
 from imdp_planner.planning.journal import Journal
 from imdp_planner.planning.mission.navigator import Note
 from imdp_planner.planning.rolling import wording
-from imdp_planner.planning.rolling.attempt import Attempt
+from imdp_planner.planning.rolling.attempt import Attempt, refuse_bad_start
 from imdp_planner.planning.rolling.estimate import Estimator
 from imdp_planner.planning.rolling.recorder import (
     Recorder,
@@ -28,7 +32,8 @@ from imdp_planner.planning.rolling.recorder import (
     is_same_model,
     unfinished_task,
 )
-from imdp_planner.planning.status import Outcome, Phase, Status
+from imdp_planner.planning.rolling.routing import Router
+from imdp_planner.planning.status import Outcome, Prediction, Status
 from imdp_planner.safety.rolling.gate import Gate, Sighting
 from imdp_planner.safety.rolling.monitor import Fix, Widening
 from imdp_planner.safety.rolling.surroundings import Surroundings
@@ -78,7 +83,8 @@ class Roller:
                 scenario = apply_overrides(scenario, task.parameters)
                 world = with_regions(world, scenario)
         self.gate = Gate(*_task(scenario, world, None, task.rules if task else states))
-        self.attempt = Attempt(self.gate, executor, task and task.heading)
+        self._scores: list[float] = []
+        self.attempt = Attempt(self.gate, executor, task.heading if task else None, self._scores)
         error, heading_error = scenario.localisation.error, scenario.localisation.heading_error
         self.learner = RollingLearner(
             rolling_model(scenario), np.array([error, error, heading_error])
@@ -107,13 +113,17 @@ class Roller:
     def status(self) -> Status:
         with self._lock:
             attempt, broken = self.attempt, self.gate.monitor.widening.count
+            guide = attempt.guide
             return Status(
                 phase=attempt.phase,
                 outcome=attempt.outcome,
                 steps=attempt.commands,
-                learning_steps=attempt.commands,
+                learning_steps=0,
                 samples=self.learner.samples,
-                p_lower=float(attempt.outcome is Outcome.SATISFIED),
+                p_lower=max(guide.p_lower, float(attempt.outcome is Outcome.SATISFIED)),
+                p_overall=guide.p_overall,
+                seconds_left=guide.seconds_left,
+                certified=guide.is_certified,
                 p_upper=float(attempt.outcome not in (Outcome.VIOLATED, Outcome.INFEASIBLE)),
                 widenings=broken,
                 guarantee=wording.guarantee(self.scenario, broken),
@@ -140,18 +150,15 @@ class Roller:
                 )
             elapsed, recorder = gate.log.elapsed(time), self._recorder
             hold |= recorder is not None and recorder.failure is not None
-            if fix is not None:
-                self._see(time, fix, hold)
-            proposals, spare = (), 0.0
-            if attempt.outcome is None and gate.standing is not None and not hold:
-                if not (trouble := self._pose_trouble(time)):
-                    model = self.learner.model
-                    proposals = attempt.propose(time, self._estimator.ahead(time, model), model)
-                    spare = min(_SPARE, gate.standing.margin / 2)
-                if attempt.outcome is None:
-                    attempt.wait(time, elapsed, trouble or self._base_trouble())
-            elif hold:
-                attempt.guide.rest()
+            try:
+                proposals, spare = self._proposals(time, fix, elapsed, hold)
+            except Exception:
+                if gate.has_stopped(time):
+                    raise
+                proposals, spare = (
+                    [],
+                    0.0,
+                )  # it brakes first, and raises if the fault is still there
             velocity = gate.command(time, () if attempt.outcome else proposals, spare)
             attempt.commands += attempt.outcome is None and not hold
             self._seconds = perf_counter() - started
@@ -162,6 +169,31 @@ class Roller:
                 if recorder.failure is not None and gate.has_stopped(time):
                     raise recorder.failure
             return None if attempt.outcome and gate.has_stopped(time) else velocity
+
+    def plan(self, pose: Floats) -> Plan:
+        """The way through the rest of the task from this pose. Changes nothing."""
+        with self._lock:
+            gate, surroundings = self.gate, self.gate.surroundings.for_another_thread()
+            tracker = copy.copy(gate.tracker)
+            tracker.memory, tracker.unrecorded = copy.deepcopy(tracker.memory), []
+            model = gate.monitor.model._replace(expected=self.learner.model.expected)
+            evidence, changes = Evidence(self.scenario, self._scores), self.attempt.world_changes
+        refuse_bad_start(surroundings, tracker, pose, changes)
+        trial = Gate(surroundings, tracker)
+        trial.see(0.0, Fix(pose, 0.0))
+        trial.read_start()
+        found = Router(surroundings, model, evidence).plan(pose, tracker.progress)
+        if found.failure is not None:
+            return no_plan(self.scenario, found.failure.reason, found.blocked)
+        return make_plan(found.routes, pose[2], found.odds, surroundings, model, evidence)
+
+    def forecast(
+        self, pose: Floats, velocities: Floats, past: Floats, period: float, probability: float
+    ) -> Prediction:
+        """Where the localiser will find the robot after these velocities."""
+        known = self.scenario, self.gate.surroundings.terrain, Evidence(self.scenario, self._scores)
+        end, radius = forecast(*known, pose, velocities, past, period, probability)
+        return Prediction(end.copy(), np.full(2, radius))
 
     def restart_clock(self, time: float) -> None:
         """Go on at this time (s) after the clock was set back. It stands until a new pose."""
@@ -179,8 +211,7 @@ class Roller:
         gate = self.gate
         while True:  # until the rules have not moved on while the task was being built
             with self._lock:
-                if gate.checked is not None and not gate.has_stopped(gate.log.time):
-                    gate.tracker.touch(gate.checked.clearance.touched)  # it may yet, as it brakes
+                gate.tracker.touch_regions(gate.may_have_touched())
                 states = gate.tracker.memory.states
             task = _task(scenario, world, gate.surroundings, states)
             with self._lock:
@@ -188,7 +219,7 @@ class Roller:
                     self._write(if_any=True)
                     changes = self.attempt.world_changes
                     gate.begin_task(*task)
-                    self.attempt = Attempt(gate, self._executor, heading)
+                    self.attempt = Attempt(gate, self._executor, heading, self._scores)
                     self.attempt.world_changes = changes
                     self._note_task(fresh=True)
                     self._write()
@@ -241,12 +272,9 @@ class Roller:
         tracker.memory.restore(states)
         if last is None:
             return
-        numbers = {labels: zone for zone, labels in enumerate(tracker.rules.labels)}
-        atoms = frozenset[str]().union(*numbers)
-        tracker.touch(
-            [numbers[z] for z in (atoms & set(each) for each in last.may_touch) if z in numbers]
-        )
+        tracker.touch_regions(last.may_touch)
         if is_same_model(record, self.scenario) and len(last.learned) == len(EXPECTED):
+            self._scores += [score for entry in record.rolls for score in entry.misses]
             self.learner.resume(np.array(last.learned), last.samples)
             self.gate.monitor.widening = Widening(*last.widening, last.widenings)
             self.gate.monitor.allow_gains(self.learner.model.expected[:2])
@@ -268,21 +296,42 @@ class Roller:
         else:
             recorder.write(self.status, attempt.guide.routes, self.lessons(), attempt.heading)
 
+    def _proposals(
+        self, time: float, fix: Fix | None, elapsed: float, hold: bool
+    ) -> tuple[list[Floats], float]:
+        """What to ask of the gate, and how much margin to leave unused (m)."""
+        gate, attempt, proposals = self.gate, self.attempt, []
+        if fix is not None:
+            self._see(time, fix, hold)
+        if hold:
+            attempt.guide.rest()
+        if hold or attempt.outcome is not None or gate.standing is None:
+            return [], 0.0
+        if not (trouble := self._pose_trouble(time)):
+            model = self.learner.model
+            proposals = list(attempt.propose(time, self._estimator.ahead(time, model), model))
+        if attempt.outcome is None:
+            attempt.wait(time, elapsed, trouble or self._base_trouble())
+        return proposals, min(_SPARE, gate.standing.margin / 2)
+
     def _see(self, time: float, fix: Fix, hold: bool) -> None:
         gate, attempt, before = self.gate, self.attempt, self.gate.fix
         is_news = before is None or fix.stamp > before.stamp
-        if attempt.phase is Phase.WAITING and gate.standing is None:
-            if hold and not gate.log.last.any():  # it may yet be carried to its start
-                return
-            attempt.check_start(fix.pose if is_news or before is None else before.pose)
-            if not is_news:
-                gate.read_start()
-        if is_news:
+        latest = fix if is_news or before is None else before
+        # Until it is let go, a robot that has not begun may yet be carried to its start.
+        starts = gate.standing is None and not (hold and gate.has_stopped(time))
+        if starts and attempt.outcome is None and gate.can_read_start(latest):
+            attempt.check_start(latest.pose)
+        if is_news and (before is not None or not hold):
             sighting = gate.see(time, fix)
             self._learn(time, fix, sighting)
-            if attempt.outcome is None:
-                slid = sighting.surprise is not None and before is not None
-                attempt.judge(before.pose if slid and before else None)
+        if starts and gate.can_read_start(latest):
+            gate.read_start()
+        if gate.standing is None:
+            return
+        if is_news and attempt.outcome is None:
+            slid = sighting.surprise is not None and before is not None and not starts
+            attempt.judge(before.pose if slid and before else None)
         if not (attempt.outcome or hold or self._pose_trouble(time)) and gate.is_at_rest():
             attempt.read_stop(time)
 
@@ -294,6 +343,7 @@ class Roller:
             note = Note(f"The pose jumped to {format_point(fix.pose[:2])}.")
         elif sighting.surprise is not None:
             note = Note(wording.surprise_in_words(sighting.surprise, fix.pose[:2]))
+            attempt.guide.note_surprise()
             if self._recorder is not None:
                 self._recorder.note_surprise(fix.stamp, sighting.surprise)
         if (sighting.jumped or sighting.surprise) and attempt.outcome is None:
@@ -318,6 +368,21 @@ class Roller:
             if not self._held:
                 learner.add(start.pose, motion, fix.pose, terrain)
                 gate.monitor.allow_gains(learner.model.expected[:2])
+                self._score(start.pose, motion, fix.pose, fix.stamp - start.stamp)
+
+    def _score(self, start: Floats, motion: Floats, end: Floats, seconds: float) -> None:
+        """Add a second of driving to the evidence. The worst so far counts at once."""
+        evidence, terrain = Evidence(self.scenario, self._scores), self.gate.surroundings.terrain
+        if not len(evidence) or seconds > 1.5 * _SAMPLE:
+            return
+        path = predict(start, motion, rolling_model(self.scenario), terrain)
+        usual = evidence.usual @ miss_terms(motion, path, terrain)
+        self._scores.append(round(math.dist(path.poses[-1, :2], end[:2]) / usual, 2))
+        del self._scores[:-MOST_SCORES]
+        if self._recorder is not None:
+            self._recorder.note_miss(self._scores[-1])
+        if self._scores[-1] > evidence.worst:
+            self.attempt.guide.note_surprise()
 
     def _pose_trouble(self, time: float) -> str:
         fix, timeout = self.gate.fix, self.scenario.planner.pose_timeout

@@ -31,13 +31,9 @@ def smooth(
 
     The ends stay, and no step takes a point through an outline.
     """
-    limits, hazards = surroundings.limits, surroundings.hazards
+    limits = surroundings.limits
     bending = max(limits.speed / limits.turn_rate, 0.3) ** 2 / 3
-    reach = needs.ample + float(half_widths(surroundings).max()) + 1.0
-    lower, upper = points.min(axis=0), points.max(axis=0)
-    segments, owners = hazards.near(*(lower + upper) / 2, float((upper - lower).max()) / 2 + reach)
-    kept = np.isin(owners, list(groups))
-    segments, widths = segments[kept], half_widths(surroundings)[owners[kept]]
+    segments, widths = _outlines_near(points, surroundings, groups, needs.ample)
     points = resample(points, SPACING)
     discs = _discs(surroundings.body)
     for turn in range(_ROUNDS):
@@ -60,6 +56,27 @@ def smooth(
         if turn >= 2 and np.abs(offsets).max() < _SETTLED:
             break
     return points
+
+
+def passage_widths(
+    points: Floats, surroundings: Surroundings, groups: Collection[int], cap: float
+) -> Floats:
+    """The room beside the robot on both sides together (m), where each is counted up to the cap."""
+    rooms, leans, gaps = np.empty((3, 2, len(points)))
+    outlines = _outlines_near(points, surroundings, groups, cap)
+    _look_aside(points, _normals(points, 1), *outlines, cap, rooms, leans, gaps)
+    return rooms.sum(axis=0)
+
+
+def _outlines_near(
+    points: Floats, surroundings: Surroundings, groups: Collection[int], room: float
+) -> tuple[Floats, Floats]:
+    """These groups' segments around the points, each with how far the robot reaches toward it."""
+    widths, lower, upper = half_widths(surroundings), points.min(axis=0), points.max(axis=0)
+    reach = float((upper - lower).max() / 2 + widths.max()) + room + surroundings.body.radius + 1.0
+    segments, owners = surroundings.hazards.near(*(lower + upper) / 2, reach)
+    kept = np.isin(owners, list(groups))
+    return segments[kept], widths[owners[kept]]
 
 
 def resample(points: Floats, spacing: float) -> Floats:

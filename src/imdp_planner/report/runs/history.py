@@ -20,8 +20,8 @@ from imdp_planner.geometry.sections import Sections, hull_corners, hulls
 from imdp_planner.logic.formula import parse_task
 from imdp_planner.planning.status import Outcome, Phase
 from imdp_planner.planning.view import View
-from imdp_planner.report.world.areas import Area, find_areas, make_regions
 from imdp_planner.report.runs.claims import find_claims
+from imdp_planner.report.world.areas import Area, find_areas, make_regions
 from imdp_planner.report.world.hills import Hills, find_hills
 from imdp_planner.report.world.sites import Pixels, Site, spanning_plane
 

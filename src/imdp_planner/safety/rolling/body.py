@@ -61,7 +61,7 @@ def _convex_parts(polygon: shapely.Polygon) -> list[Floats]:
 
 
 def _growable(points: Floats) -> Floats:
-    """The corners of the piece's sum with a box are the same pairs for a box of any size."""
+    """The corners of the piece's Minkowski sum with a box, each as a point and the box's corner."""
     pairs = np.array([[*point, *signs] for point in points for signs in _QUADRANTS])
     sums = pairs[:, :2] + _TINY * pairs[:, 2:]
     ring = shapely.MultiPoint(sums).convex_hull.exterior

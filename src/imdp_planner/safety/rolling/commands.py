@@ -16,6 +16,7 @@ from imdp_planner.motion.rolling.prediction import SLICE
 from imdp_planner.safety.rolling.limits import Limits, braking_time
 
 _USUAL_PERIOD = 0.1  # s
+_FORGOTTEN = 4.0  # s between calls
 
 
 class BrakingPlan(NamedTuple):
@@ -63,6 +64,10 @@ class CommandLog:
         """After a late call, the base may have held its last command, or may have stopped."""
         if not len(self.rows):
             self.rows = np.array([[time, time, False, 0.0, 0.0, 0.0]])
+        if self.last.any() and time - self.rows[-1, 1] > _FORGOTTEN:
+            # No prediction is worth making over so long. The pose will show a jump if it drove on.
+            self.rows[-1, 1:3] = self.rows[-1, 1] + _FORGOTTEN / 2, True
+            self.rows = np.vstack([self.rows, [time - _FORGOTTEN / 2, time, True, *self.last]])
         if self.is_late(time):
             self.rows[-1, 1:3] = time + self.limits.latency, True
 
@@ -119,7 +124,8 @@ def _possible_motion(
 ) -> Floats:
     """Each slice gets the range of the commands that may be acting, and of ramps from earlier ones.
 
-    Slices in which the base surely stands are left out. The plan counts if its latency is not 0.
+    Slices in which the base surely stands are left out. A braking plan of so many seconds follows
+    the rows from the time ``planned``, unless ``latency`` is 0.
     """
     motion, count = np.empty((128, 7)), 0
     low, high, wanted = np.zeros(3), np.zeros(3), np.empty((2, 3))

@@ -12,9 +12,8 @@ from imdp_planner.safety.rolling.surroundings import Clearance, Surroundings
 CREEP_SPEED, CREEP_TURN_RATE = 0.1, 0.5
 """The most that such a robot may do (m/s, rad/s)."""
 
-_GIVE = (
-    0.003  # m in all: a box beside a wall cannot turn away without swinging its tail in a little
-)
+_TAIL_SWING = 0.003  # m: a box beside a wall cannot turn away without swinging its tail in a little
+_NOISE = 0.02  # m: the most that is put down to the localiser when the robot seems to get nearer
 _SCALES = (1.0, 0.75, 0.5, 0.0)  # of the body; one that overlaps has no distance to keep
 _FAR = 0.3  # m
 
@@ -27,7 +26,8 @@ class Escape:
         pose: The last that was measured.
         inside: The groups that hold its origin.
         near: The groups that the body is too near.
-        earlier: The rule at the pose before, if the robot was too near then as well.
+        earlier: The rule until now, if the robot was too near already.
+        moved: Whether the pose is a new one. If not, the world or the task has changed.
     """
 
     def __init__(
@@ -37,6 +37,7 @@ class Escape:
         inside: list[int],
         near: list[int],
         earlier: "Escape | None",
+        moved: bool,
     ) -> None:
         self._surroundings, self._inside, self._near = surroundings, inside, near
         for self._scale in _SCALES:
@@ -44,12 +45,19 @@ class Escape:
             self._gaps = self._distances(pose[None], self._body)[0]
             if self._gaps.all():
                 break
-        # Slip must not inch the robot in: the distances at which it was first too near stand.
-        self._least: dict[int, float] = dict(zip(near, self._gaps - _GIVE, strict=True))
-        if earlier is not None and earlier._scale >= self._scale:
-            shrunk = earlier._scale > self._scale
-            for group in self._least.keys() & earlier._least.keys():
-                self._least[group] = math.inf if shrunk else earlier._least[group]
+        # Slip must not inch the robot in, so the distances at which it was first too near stand.
+        # Only an obstacle that comes to the robot lowers them.
+        self._names = [surroundings.hazards.names[group] for group in near]
+        self._least: Floats = self._gaps - np.minimum(_TAIL_SWING, abs(self._gaps) / 4)
+        for index, name in enumerate(self._names if earlier is not None else ()):
+            if earlier is None or name not in earlier._names or earlier._scale < self._scale:
+                continue
+            before = earlier._names.index(name)
+            if earlier._scale == self._scale:
+                came = 0.0 if moved else max(earlier._gaps[before] - self._gaps[index], 0.0)
+                self._least[index] = earlier._least[before] - came
+            elif moved:
+                self._least[index] = math.inf
 
     def allows(self, velocity: Floats, path: Path, clearance: Clearance) -> bool:
         """Whether the path is slow, gets no nearer, and is safe from everything else."""
@@ -62,13 +70,12 @@ class Escape:
         ):
             return False
         gaps = self._distances(path.poses[::-4][::-1], self._body)  # under a centimetre apart
-        least = np.array([self._least[group] for group in self._near])
-        if (gaps < np.minimum(least, self._gaps) - 1e-9).any():
+        if (gaps < np.minimum(self._least, self._gaps) - 1e-9).any():
             return False
         # Once it has slipped nearer, it must head away by more than it may slip sideways.
-        slip = path.errors[-1, 1] - path.errors[0, 1] if velocity[:2].any() else 0.0
-        gained = gaps[-1] - self._gaps
-        return bool(((self._gaps >= least - _GIVE) | (gained >= slip)).all())
+        slipped = self._gaps < self._least - _TAIL_SWING - min(self._surroundings.error, _NOISE)
+        heads_away = gaps[-1] - self._gaps >= path.errors[-1, 1] - path.errors[0, 1]
+        return bool((heads_away | ~slipped).all())
 
     def _distances(self, poses: Floats, body: Body) -> Floats:
         hazards, cap = self._surroundings.hazards, self._surroundings.error + _FAR

@@ -18,13 +18,12 @@ import numpy as np
 from imdp_planner.arrays import Floats
 from imdp_planner.motion.rolling.model import rolling_model
 from imdp_planner.motion.rolling.prediction import NO_MOTION, Path, predict
-from imdp_planner.motion.rolling.terrain import LEVEL
 from imdp_planner.safety.rolling.commands import STANDING, BrakingPlan, CommandLog
 from imdp_planner.safety.rolling.escape import Escape
 from imdp_planner.safety.rolling.limits import braking_time
 from imdp_planner.safety.rolling.monitor import Fix, Monitor, Surprise
 from imdp_planner.safety.rolling.rules import Progress
-from imdp_planner.safety.rolling.surroundings import ENOUGH, Clearance, Surroundings
+from imdp_planner.safety.rolling.surroundings import AMPLE, Clearance, Surroundings
 from imdp_planner.safety.rolling.tracker import Tracker
 from imdp_planner.safety.velocity import Velocity
 
@@ -56,7 +55,7 @@ class Checked(NamedTuple):
 
 
 class _Start(NamedTuple):
-    """A pose to check a path from, the groups that hold it, and the motion up to the last pose."""
+    """A pose to check a path from, the groups that it lies in, and the motion since."""
 
     pose: Floats
     inside: list[int]
@@ -85,11 +84,16 @@ class Gate:
         self.standing: Clearance | None = None
         self.plan: BrakingPlan = STANDING
         self.checked: Checked | None = None
-        self._oldest, self._jump = scenario.planner.pose_timeout, scenario.planner.jump_distance
+        self._pose_timeout = scenario.planner.pose_timeout
+        self._jump = scenario.planner.jump_distance
         self._newest: _Start | None = None
-        self._roomiest: _Start | None = None  # of the recent poses, once the robot has been clear
+        self._proof_start: _Start | None = None  # see _stand_at
         self._escape: Escape | None = None
         self._rates: tuple[object, Floats] = None, self.limits.rates(0.0)
+        self._first_call = self._task_from = -math.inf
+        self._unread: set[int] = set()  # zones touched before the task's first pose was read
+        self._proof_margin = 0.0
+        self._planned_zones: list[tuple[str, ...]] = []
 
     @property
     def progress(self) -> Progress:
@@ -97,54 +101,58 @@ class Gate:
 
     def change_world(self, surroundings: Surroundings) -> None:
         """Go on with the same task among other obstacles."""
-        older, margin = self._roomiest, 0.0
-        if older is not None:
-            margin = self._clearance(older, NO_MOTION).margin
-        self.surroundings, self._escape = surroundings, None
-        if older is not None:  # an obstacle that has come to the robot is no fault of the gate's
-            older = self._start_at(older.pose, older.motion)
-            kept = self._clearance(older, NO_MOTION).margin >= min(margin, CLEAR)
-            self._roomiest = older if kept else None
+        self._change(surroundings)
         if self._newest is not None:
-            self._stand_at(self._newest.pose)
+            self._read_change()
 
     def begin_task(self, surroundings: Surroundings, tracker: Tracker) -> None:
-        """Go on with another task, which is read from the next pose on."""
-        self.surroundings, self.tracker = surroundings, tracker
-        self._escape = self._roomiest = self._newest = self.standing = self.checked = None
+        """Go on with another task. Nothing is admitted until ``can_read_start`` and it is read."""
+        self._change(surroundings)
+        self.tracker, self._task_from, self._unread = tracker, self.log.time, set()
+        self._newest = self.standing = None
+
+    def can_read_start(self, fix: Fix) -> bool:
+        """Whether this pose shows where the robot is in its current task, and not before it."""
+        return fix.stamp >= self._task_from or self.has_stopped(fix.stamp)
+
+    def read_start(self) -> None:
+        """Read the last pose as the first of the task."""
+        if not self.tracker.begun:
+            self.tracker.begin(self.zones_at_origin())
+        self.tracker.touch(sorted(self._unread))
+        self._read_change()
 
     def see(self, time: float, fix: Fix) -> Sighting:
         """Take a pose that is newer than the last, at this time (s)."""
         self.log.note_call(time)
-        before, last, terrain = self.fix, self._newest, self.surroundings.terrain
-        motion = self.log.motion(before.stamp, fix.stamp, self.rates()) if before else NO_MOTION
-        jumped = False
-        if before is not None:
-            path = self._predict(_Start(before.pose, [], NO_MOTION), motion)
+        before, terrain = self.fix, self.surroundings.terrain
+        motion, jumped, touched = NO_MOTION, False, set[int]()
+        if before is None:
+            self._first_call = time
+        else:
+            motion = self.log.motion(before.stamp, fix.stamp, self.rates())
+            last = self._newest or self._start_at(before.pose, NO_MOTION)
+            path = self._predict(last, motion)
             explained = math.hypot(*path.errors[-1, :2]) + 2 * self.surroundings.error
             jumped = math.dist(path.poses[-1, :2], fix.pose[:2]) > max(explained, self._jump)
-            if last is not None:
-                self._touch(path, last.inside)
+            touched.update(self._touched(path, last.inside))
         if jumped:
             self.monitor.restart()
         surprise = self.monitor.see(fix, motion, terrain)
-        if (jumped or surprise) and last is not None:  # no bound says which way it came
+        if jumped or surprise:  # no bound says which way it came, and no proof stands
             chord = np.linspace(last.pose, [*fix.pose[:2], last.pose[2]], _CHORD_POINTS)
-            self._touch(Path(chord, np.zeros_like(chord)), last.inside)
-            self._roomiest = None
-        elif (older := self._roomiest) is not None:
-            self._roomiest = older._replace(motion=np.concatenate([older.motion, motion]))
+            touched.update(self._touched(Path(chord, np.zeros_like(chord)), last.inside))
+            self._proof_start = None
+        elif (older := self._proof_start) is not None:
+            self._proof_start = older._replace(motion=np.concatenate([older.motion, motion]))
         self.fix = fix
-        self.read_start()
+        if self._newest is None:
+            self._unread |= touched
+        else:
+            self.tracker.touch(sorted(touched))
+            self._stand_at(fix.pose, moved=True)
         self.log.forget_before(fix.stamp)
         return Sighting(motion, surprise, jumped)
-
-    def read_start(self) -> None:
-        """Read the last pose, as the first of a task that has just been given."""
-        assert self.fix is not None
-        if not self.tracker.begun:
-            self.tracker.begin(self.zones_at_origin())
-        self._stand_at(self.fix.pose)
 
     def command(self, time: float, proposals: Iterable[Floats], spare: float = 0.0) -> Velocity:
         """The first of the proposed velocities that is safe, or else the braking plan's.
@@ -160,6 +168,9 @@ class Gate:
                 plan = BrakingPlan(time, velocity, braking_time(velocity, rates))
                 if (checked := self.check(plan, max(spare, 0.0))) is not None:
                     self.plan, self.checked = plan, checked
+                    self._planned_zones = list(
+                        self.tracker.reading(False, checked.clearance.touched).zones
+                    )
                     break
         velocity = self.plan.at(time)
         self.log.add(time, velocity)
@@ -170,8 +181,8 @@ class Gate:
 
         The bounds say nothing of a pose that is older than ``planner.pose_timeout``.
         """
-        fix, newest, older = self.fix, self._newest, self._roomiest
-        if fix is None or newest is None or plan.time - fix.stamp > self._oldest:
+        fix, newest, older = self.fix, self._newest, self._proof_start
+        if fix is None or newest is None or plan.time - fix.stamp > self._pose_timeout:
             return None
         motion = self.log.motion_to_rest(fix.stamp, plan, self.rates())
         path = self._predict(newest, motion)
@@ -180,12 +191,12 @@ class Gate:
             return Checked(path, clearance)
         if self._escape is None or not self._escape.allows(plan.velocity, path, clearance):
             return None
-        # A robot that has been clear is still owed a proof, which an earlier pose may give.
+        # If the robot has been clear, even a move away must be proven safe: see _stand_at.
         proven = older is None or self._clearance(older, motion).margin > 0
         return Checked(path, clearance) if proven else None
 
     def recheck(self) -> Clearance | None:
-        """The clearance of what is left of the braking plan; None if nothing is."""
+        """The clearance of the rest of the braking plan; None if the robot stands."""
         if self.fix is None or self._newest is None:
             return None
         motion = self.log.motion_to_rest(
@@ -204,9 +215,21 @@ class Gate:
         path, inside = self._predict(self._newest, NO_MOTION), self._newest.inside
         return self.surroundings.clearance(path, self.progress, inside, enough + CLEAR).margin
 
-    def is_at_rest(self) -> bool:
+    def may_have_touched(self) -> list[tuple[str, ...]]:
+        """The zones, by their regions, that the body may touch before a pose shows it at rest."""
+        return [] if self.has_stopped_at_pose() else self._planned_zones
+
+    def has_stopped_at_pose(self) -> bool:
         """Whether the base has surely stood since the last pose, and no command is pending."""
         return self.fix is not None and self.has_stopped(self.fix.stamp)
+
+    def is_at_rest(self) -> bool:
+        """Whether that holds of a pose that is no older than the first call."""
+        return (
+            self.has_stopped_at_pose()
+            and self.fix is not None
+            and self.fix.stamp >= self._first_call
+        )
 
     def has_stopped(self, time: float) -> bool:
         """Whether the commands so far surely leave the base standing from this time on."""
@@ -222,6 +245,7 @@ class Gate:
         """Go over to a clock that is so much ahead."""
         self.log.shift(seconds)
         self.plan = self.plan._replace(time=self.plan.time + seconds)
+        self._first_call, self._task_from = self._first_call + seconds, self._task_from + seconds
         self.fix = self.fix and Fix(self.fix.pose, self.fix.stamp + seconds)
         self.monitor.restart()
 
@@ -235,39 +259,60 @@ class Gate:
     def _rates_ahead(self) -> Floats:
         limits, terrain = self.limits, self.surroundings.terrain
         rates = limits.rates(0.0)
-        if self.fix is None or terrain is LEVEL:
+        if self.fix is None or terrain.steepest.size == 1:
             return rates
         speed = min(math.hypot(*self.log.last[:2]) + rates[0] * limits.latency, limits.speed)
-        age = min(max(self.log.time - self.fix.stamp, 0.0), self._oldest)
+        age = min(max(self.log.time - self.fix.stamp, 0.0), self._pose_timeout)
         while True:  # weaker braking takes it further, perhaps to steeper ground
-            way = limits.speed * (age + 2 * limits.latency) + speed**2 / rates[0] / 2
-            reach = 2 * way + self.surroundings.error  # twice, for gains and slip
+            braking = braking_time(np.array([speed, 0.0, limits.turn_rate]), rates)
+            way = limits.speed * (age + 2 * limits.latency) + speed * braking / 2
+            reach = 2 * limits.speed_gain * way + self.surroundings.error  # twice, for slip
             weaker = limits.rates(terrain.steepest_within(*self.fix.pose[:2].tolist(), reach))
             if weaker[0] >= rates[0]:
                 return rates
             rates = weaker
 
-    def _stand_at(self, pose: Floats) -> None:
+    def _change(self, surroundings: Surroundings) -> None:
+        if self._proof_start is not None and self._newest is not None:
+            self._proof_margin = self._clearance(self._proof_start, NO_MOTION).margin
+        self.surroundings = surroundings
+
+    def _read_change(self) -> None:
+        """What has come to the robot, as an obstacle or a new rule, is beyond the proof."""
+        assert self.fix is not None
+        if (older := self._proof_start) is not None:
+            older = self._start_at(older.pose, older.motion)
+            kept = self._clearance(older, NO_MOTION).margin >= min(self._proof_margin, CLEAR)
+            self._proof_start = older if kept else None
+        self._stand_at(self.fix.pose, moved=False)
+
+    def _stand_at(self, pose: Floats, moved: bool) -> None:
+        """Work out how the robot stands at the last pose.
+
+        A wrong pose can make a robot that is truly clear look too near. It may then creep away, but
+        only by moves that are proven safe from an earlier pose: the recent one with the most room.
+        There is none until the robot has first been clear, or after a bound has been broken.
+        """
         newest = self._newest = self._start_at(pose, NO_MOTION)
         standing = self.standing = self._clearance(newest, NO_MOTION)
         self.tracker.touch(standing.touched)
-        if (older := self._roomiest) is None:
-            self._roomiest = newest if standing.margin >= CLEAR else None
+        if (older := self._proof_start) is None:
+            self._proof_start = newest if standing.margin >= CLEAR else None
         elif (
-            older.motion[:, 0].sum() > self._oldest
-            or standing.margin >= ENOUGH - 1e-9
+            older.motion[:, 0].sum() > self._pose_timeout
+            or standing.margin >= AMPLE - 1e-9
             or standing.margin >= self._clearance(older, NO_MOTION).margin
         ):
-            self._roomiest = newest
-        if standing.margin >= CLEAR:
-            self._escape = None
-        else:
-            near = [group for group in standing.forbidden if standing.margins[group] < CLEAR]
-            self._escape = Escape(self.surroundings, pose, newest.inside, near, self._escape)
+            self._proof_start = newest
+        near = [group for group in standing.forbidden if standing.margins[group] < CLEAR]
+        earlier, self._escape = self._escape, None
+        if near:
+            self._escape = Escape(self.surroundings, pose, newest.inside, near, earlier, moved)
 
-    def _touch(self, path: Path, inside: list[int]) -> None:
-        if self.tracker.is_touchy:
-            self.tracker.touch(self.surroundings.clearance(path, self.progress, inside).touched)
+    def _touched(self, path: Path, inside: list[int]) -> list[int]:
+        if self._newest is not None and not self.tracker.depends_on_touches:
+            return []
+        return self.surroundings.clearance(path, self.progress, inside).touched
 
     def _start_at(self, pose: Floats, motion: Floats) -> _Start:
         return _Start(pose, self.surroundings.hazards.holding(pose[0], pose[1]), motion)

@@ -19,6 +19,7 @@ class Limits:
 
     Attributes:
         steepest: The steepest ground that the robot may drive on, as a tangent.
+        speed_gain: How much faster than commanded it may be expected to go.
     """
 
     speed: float
@@ -30,6 +31,7 @@ class Limits:
     holonomic: bool
     friction: float
     steepest: float
+    speed_gain: float
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Limits":
@@ -47,6 +49,7 @@ class Limits:
             driver.base == "holonomic",
             rolling.friction,
             math.tan(math.radians(steepest)),
+            max(rolling.speed_gain, 1.0),
         )
 
     def rates(self, slope: float) -> Floats:
@@ -55,7 +58,8 @@ class Limits:
         Friction μ on an angle θ leaves g (μ cos θ - sin θ) for braking.
         """
         slope = min(slope, self.steepest)
-        linear = min(self.acceleration, GRAVITY * (self.friction - slope) / math.hypot(1, slope))
+        grip = GRAVITY * (self.friction - slope) / math.hypot(1, slope)
+        linear = min(self.acceleration, grip / self.speed_gain)
         return np.array([linear, linear, self.turn_acceleration])
 
     def nearest(self, wanted: Floats, last: Floats, seconds: float, rates: Floats) -> Floats:

@@ -142,7 +142,7 @@ class Monitor:
         self.apply()
 
     def _narrow(self, motion: Floats, seconds: float) -> None:
-        """Slower driving than that which broke the bound is so much less evidence for it."""
+        """Count time within the stated bounds. Driving slower than when they broke counts less."""
         widening = self.widening
         if widening.factor == 1 and not widening.distance and not widening.angle:
             return

@@ -1,8 +1,8 @@
 """How far a rolling robot has got in its task, when it is unsure of just where it has been.
 
 The robot's path is a word with no steps in it, so the formula may not count them. The true state of
-the task's automaton is not known. A *progress* is a set of states, of which the true one is at
-least as good as one. It is kept so by reading the zones in two ways:
+the task's automaton is not known. A *progress* is the set of the worst states that it may be in.
+It is kept so by reading the zones in two ways:
 
 - A zone that the body may have *touched* adds the state after it, unless that is no worse.
 - A zone counts in the task's favour only once the robot has *stopped* with its origin surely in it.

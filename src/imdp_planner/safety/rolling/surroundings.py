@@ -20,7 +20,7 @@ from imdp_planner.safety.rolling.rules import Progress, Rules
 from imdp_planner.safety.rolling.sweep import sweep
 from imdp_planner.scenario.parameters import Scenario
 
-ENOUGH = 0.1
+AMPLE = 0.1
 """A larger margin than this (m) is not worked out, unless it is asked for."""
 
 
@@ -81,10 +81,10 @@ class Surroundings:
         if earlier is not None and earlier.world.grid == world.grid:
             self.terrain, self._too_steep = earlier.terrain, earlier._too_steep
         else:
-            self.terrain = make_terrain(world.relief, world.grid)
+            self.terrain = make_terrain(world.relief, world.grid)._replace(pose_error=self.error)
             self._too_steep = steep_ground(world, self.limits.steepest)
         self.hazards = Hazards(world, self.zones, self._too_steep, scenario.world.robot_radius)
-        self._core = _core(scenario)
+        self._surely_covered = _surely_covered(scenario)
 
     def for_another_thread(self) -> "Surroundings":
         """A copy that gathers nearby outlines on its own, which is quicker than sharing them."""
@@ -103,8 +103,20 @@ class Surroundings:
         hazards = self.hazards
         return [*self.rules.forbidden(progress), *range(hazards.zones, len(hazards.areas))]
 
+    def harmful(self, progress: Progress) -> list[int]:
+        """The zones that it is allowed to touch, but which may make the task harder."""
+        zones = range(self.hazards.zones)
+        return [zone for zone in zones if self.rules.touch(progress, [zone]) != progress]
+
+    def avoided(self, progress: Progress, end: Floats) -> list[int]:
+        """The groups that a route to this pose means to keep off: forbidden ones, and harmful."""
+        distances = self.hazards.distances_at(end[None], self.body, AMPLE)[0, : self.hazards.zones]
+        entered = {*np.flatnonzero(distances <= 0).tolist(), *self.hazards.holding(*end[:2])}
+        progress = self.rules.touch(progress, [z for z in entered if z < self.hazards.zones])
+        return [*self.forbidden(progress), *self.harmful(progress)]
+
     def clearance(
-        self, path: Path, progress: Progress, inside: Sequence[int], enough: float = ENOUGH
+        self, path: Path, progress: Progress, inside: Sequence[int], enough: float = AMPLE
     ) -> Clearance:
         """``inside`` are the groups that hold the path's start; see ``Hazards.holding``."""
         distances = self.hazards.distances(path, self.body, self.error + enough, inside)
@@ -114,30 +126,30 @@ class Surroundings:
 
     def zones_at_origin(self, path: Path, inside: Sequence[int]) -> list[int]:
         """The zones that the robot's true origin may be in."""
-        distances = self.hazards.distances(path, POINT, self.error + ENOUGH, inside)
+        distances = self.hazards.distances(path, POINT, self.error + AMPLE, inside)
         return np.flatnonzero(distances.min(axis=0)[: self.hazards.zones] <= self.error).tolist()
 
     def surely_touched(self, pose: Floats) -> list[int]:
         """The groups that the body is in, however wrong this measured pose is."""
         hazards, (x, y, _) = self.hazards, pose
-        reach = max(self.body.radius, hazards.radii.max()) + self.error + ENOUGH
+        reach = max(self.body.radius, hazards.radii.max()) + self.error + AMPLE
         where = pose[None], np.zeros((1, 3))
         around = *hazards.near(x, y, reach), np.zeros_like(hazards.radii), reach
         depths = sweep(*where, *POINT, *around)[0]
         inside = np.isin(np.arange(len(depths)), hazards.holding(x, y))
         touched = np.where(inside, depths, -depths) + hazards.radii > self.error
-        if self._core is not None:
-            touched |= inside | (sweep(*where, *self._core, *around)[0] <= 0)
+        if self._surely_covered is not None:
+            touched |= inside | (sweep(*where, *self._surely_covered, *around)[0] <= 0)
         return np.flatnonzero(touched).tolist()
 
 
-def _core(scenario: Scenario) -> Body | None:
+def _surely_covered(scenario: Scenario) -> Body | None:
     """The part of the footprint that the true body covers at any measured pose, if it holds 0."""
     if scenario.world.footprint is None:
         return None
     localisation = scenario.localisation
-    doubt = localisation.error + scenario.body_radius * localisation.heading_error
-    core = shapely.Polygon(np.reshape(scenario.world.footprint, (-1, 2))).buffer(-doubt - 1e-3)
+    wrong = localisation.error + scenario.body_radius * localisation.heading_error
+    core = shapely.Polygon(np.reshape(scenario.world.footprint, (-1, 2))).buffer(-wrong - 1e-3)
     if not isinstance(core, shapely.Polygon) or not shapely.intersects_xy(core, 0.0, 0.0):
         return None
     return make_body(tuple(shapely.get_coordinates(core.simplify(5e-4)).ravel()))

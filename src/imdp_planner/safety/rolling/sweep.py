@@ -45,14 +45,14 @@ def sweep(
         dx, dy = poses[after, 0] - x, poses[after, 1] - y
         turn = abs(poses[after, 2] - heading)
         along, across = max(errors[row, 0], errors[after, 0]), max(errors[row, 1], errors[after, 1])
-        blur = (along + across + math.hypot(dx, dy)) * turn
-        along += abs(cos * dx + sin * dy) + blur
-        across += abs(cos * dy - sin * dx) + blur
+        turned = (along + across + math.hypot(dx, dy)) * turn
+        along += abs(cos * dx + sin * dy) + turned
+        across += abs(cos * dy - sin * dx) + turned
         angle = max(errors[row, 2], errors[after, 2]) + turn
-        swung, shrunk = math.sin(min(angle, math.pi / 2)), 1 - math.cos(min(angle, math.pi))
+        sine, versine = math.sin(min(angle, math.pi / 2)), 1 - math.cos(min(angle, math.pi))
         # What a wrong heading does to the body's furthest point. It does nothing to the origin.
-        longer = along + half_width * swung + half_length * shrunk
-        wider = across + half_length * swung + half_width * shrunk
+        longer = along + half_width * sine + half_length * versine
+        wider = across + half_length * sine + half_width * versine
         for corner in range(len(grown)):
             is_origin = corner >= starts[-2]
             grown[corner, 0] = corners[corner, 0]
@@ -98,7 +98,7 @@ def extent(poses: Floats, errors: Floats) -> tuple[float, float, float]:
 def _to_piece(
     corners: Floats, first: int, end: int, ax: float, ay: float, bx: float, by: float
 ) -> float:
-    """From a convex polygon, which may have shrunk to a line or a point, to the segment a-b."""
+    """From a convex polygon, which may have versine to a line or a point, to the segment a-b."""
     least, edges, to_the_left = math.inf, 0, 0
     px, py = corners[end - 1, 0], corners[end - 1, 1]
     for index in range(first, end):

@@ -23,7 +23,7 @@ class Tracker:
         begun: Whether the first pose has been read.
         laps: Those that a patrol has completed.
         done: Whether the task is complete.
-        news: The readings that have changed any of this, until their reader clears the list.
+        unrecorded: The readings that have changed any of this, until their reader clears the list.
     """
 
     def __init__(self, rules: Rules, memory: RuleMemory) -> None:
@@ -31,10 +31,10 @@ class Tracker:
         self._touched: Collection[int] = ()
         self.begun = self.done = False
         self.laps = 0
-        self.news: list[Reading] = []
+        self.unrecorded: list[Reading] = []
 
     @property
-    def is_touchy(self) -> bool:
+    def depends_on_touches(self) -> bool:
         """Whether touching any zone could change anything."""
         everywhere = self.rules.touch(self.progress, range(len(self.rules.labels)))
         return everywhere != self.progress or bool(self.memory.atoms)
@@ -53,7 +53,14 @@ class Tracker:
                 self.memory.pass_over(Letter(self.rules.labels[zone]))
         if (progress := self.rules.touch(self.progress, zones)) != self.progress:
             self.progress = progress
-            self.news.append(self.reading(False, zones))
+            self.unrecorded.append(self.reading(False, zones))
+
+    def touch_regions(self, zones: Iterable[Iterable[str]]) -> None:
+        """``touch`` for zones that are given by their regions, perhaps as another task cut them."""
+        numbers = {labels: zone for zone, labels in enumerate(self.rules.labels)}
+        atoms = frozenset[str]().union(*numbers)
+        own = {atoms.intersection(labels) for labels in zones}
+        self.touch(sorted(numbers[labels] for labels in own if labels in numbers))
 
     def stop(self, zones: Collection[int]) -> Stop:
         stop = self.rules.stop(self.progress, zones)
@@ -65,7 +72,7 @@ class Tracker:
         if stop != Stop(self.progress):
             self.progress, self.done = stop.progress, stop.done
             self.laps += stop.lap
-            self.news.append(self.reading(True, zones))
+            self.unrecorded.append(self.reading(True, zones))
         return stop
 
     def replay(self, readings: Iterable[Reading]) -> None:
@@ -75,7 +82,7 @@ class Tracker:
             zones = [numbers[each] for each in map(frozenset, labels) if each in numbers]
             (self.stop if stopped else self.touch)(zones)
         self.begun = True
-        self.news.clear()
+        self.unrecorded.clear()
 
     def reading(self, stopped: bool, zones: Iterable[int]) -> Reading:
         return Reading(stopped, tuple(tuple(sorted(self.rules.labels[zone])) for zone in zones))

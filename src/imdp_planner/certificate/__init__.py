@@ -1,0 +1,1 @@
+"""The probability that a rolling robot completes its routes. It uses no planning code."""

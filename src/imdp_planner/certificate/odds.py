@@ -1,0 +1,111 @@
+"""Solves a mission's interval MDP: for its probability from each place on, and for its speeds."""
+
+import bisect
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from imdp_planner.arrays import Floats, Ints
+from imdp_planner.certificate.corridor import Corridor, Station
+from imdp_planner.certificate.mission_model import MissionModel, build_mission_model
+from imdp_planner.certificate.route import Route
+from imdp_planner.motion.rolling.evidence import Evidence
+from imdp_planner.motion.rolling.model import RollingModel
+from imdp_planner.safety.rolling.surroundings import Surroundings
+from imdp_planner.scenario.parameters import Scenario
+
+_CONFIDENCE = 0.99
+_USUAL_OFFSET = 0.02  # m, at which places are compared
+_PRECISION = 1e-6
+
+
+def risk_of_intervals(scenario: Scenario) -> float:
+    """The chance that the log has misled the intervals."""
+    return 1 - (scenario.drift.confidence or _CONFIDENCE)
+
+
+@dataclass(frozen=True, eq=False)
+class Odds:
+    """What is proven of some routes, at their own speeds.
+
+    Attributes:
+        stations: The routes' seconds.
+        model: Their interval MDP.
+        values: A lower bound on each state's probability of completing them.
+        policy: Each state's best choice.
+        risk: The chance that the intervals are wrong.
+    """
+
+    stations: list[Station]
+    model: MissionModel
+    values: Floats
+    policy: Ints
+    risk: float
+
+    @property
+    def p_lower(self) -> float:
+        """If the intervals hold."""
+        return float(self.values[self.model.mdp.initial])
+
+    @property
+    def p_overall(self) -> float:
+        return max(self.p_lower - self.risk, 0.0)
+
+    def from_place(self, route: int, point: int, offset: float, score: float) -> float:
+        """``p_lower`` from this far off a route's point (m), after a second with this score."""
+        places = (route, point)
+        found = bisect.bisect_right(
+            self.stations, places, key=lambda each: (each.route, each.first)
+        )
+        station = max(found - 1, 0)
+        return float(self.values[self.model.state(station, offset, score > self.model.rough)])
+
+    def losses(self) -> Floats:
+        """About how much probability is lost at each station."""
+        model, count = self.model, len(self.stations)
+        later = [self.values[model.state(station, _USUAL_OFFSET)] for station in range(1, count)]
+        values = np.array([self.p_lower, *later, 1.0])
+        # Where all is lost further on, that place hides those before it.
+        return np.where(values[1:] > 0, 1 - values[:-1] / np.maximum(values[1:], 1e-300), 0).clip(0)
+
+
+def find_odds(
+    routes: Sequence[Route],
+    heading: float,
+    surroundings: Surroundings,
+    model: RollingModel,
+    evidence: Evidence,
+    slow: bool = False,
+) -> Odds | None:
+    """The odds of a robot that begins in this heading (rad); None with no log to go by.
+
+    With ``slow``, it may choose half the speed at each station.
+    """
+    if not len(evidence) or not routes:
+        return None
+    from imdp_planner.solver.reachability import solve_reachability  # slow to import
+
+    stations = Corridor(surroundings, model, evidence).stations(routes, heading, slow)
+    risk = risk_of_intervals(surroundings.scenario)
+    built = build_mission_model(stations, evidence, risk)
+    solution = solve_reachability(built.mdp, built.mdp.labels["done"], precision=_PRECISION)
+    return Odds(stations, built, solution.lower, solution.policy, risk)
+
+
+def slowed(routes: Sequence[Route], odds: Odds, surroundings: Surroundings) -> list[Route]:
+    """The routes at the speeds that the policy chooses for a robot at its usual offset."""
+    speeds, losses = [route.speeds.copy() for route in routes], odds.losses()
+    for number, station in enumerate(odds.stations):
+        halved = odds.policy[odds.model.state(number, _USUAL_OFFSET)] == 1
+        # The policy would slow down for any gain at all, however small.
+        matters = (
+            not station.ways[0][0].known or losses[max(number - 1, 0) : number + 3].max() > 1e-4
+        )
+        if halved and matters:
+            span = slice(station.first, station.last + 1)
+            speeds[station.route][span] = routes[station.route].speeds[span] / 2
+    return [
+        replace(route, speeds=slower).braked(surroundings)
+        for route, slower in zip(routes, speeds, strict=True)
+    ]
