@@ -26,9 +26,10 @@ _PROBLEMS: tuple[tuple[str, dict[str, Any]], ...] = (
 
 
 def warm_up() -> None:
-    """Takes a few steps of each kind of problem on flat ground, and solves a small model."""
+    """Takes a few steps of each kind of problem on flat ground, solves a model, and rolls."""
     from imdp_planner import Planner, load_scenario
     from imdp_planner.packaged import packaged_config
+    from imdp_planner.simulation.run import simulate
     from imdp_planner.solver.warm_up import warm_up as warm_up_solver
 
     for name, overrides in _PROBLEMS:
@@ -40,6 +41,7 @@ def warm_up() -> None:
                 break
             position = command.target
     warm_up_solver(bounded=True)
+    simulate(load_scenario(packaged_config("demo")), 0)
 
 
 def main() -> None:

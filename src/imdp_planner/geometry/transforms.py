@@ -66,12 +66,14 @@ class Located:
             out by; None if all are static.
         corrected: When the corrections on the way last changed (s); None if there are none.
             Localisers repeat an old one under new stamps, so all motion since is the wheels' word.
+        heard: As ``oldest``, but a correction that is dated ahead counts from its arrival.
     """
 
     transform: Transform
     stamp: float | None = None
     oldest: float | None = None
     corrected: float | None = None
+    heard: float | None = None
 
 
 @dataclass(slots=True)
@@ -98,6 +100,7 @@ class _Edge:
     child: str
     static: bool
     samples: list[_Sample] = field(default_factory=list)
+    latest: _Onset | None = None  # of the last sample that was news
 
     def insert(self, stamp: float, arrival: int, transform: Transform) -> None:
         samples = self.samples
@@ -107,6 +110,7 @@ class _Edge:
         replaces = index < len(samples) and samples[index].stamp == stamp
         if replaces and _same(samples[index].transform, transform):
             return
+        self.latest = _Onset(stamp, arrival)
         if index + replaces < len(samples):
             arrival = samples[index + replaces].arrival
         repeats = not replaces and index > 0 and _same(samples[index - 1].transform, transform)
@@ -136,9 +140,8 @@ class _Edge:
             raise self.uncovered(stamp)
         return self.samples[count - 1]
 
-    def changed(self, correction: _Sample) -> float:
-        """When a correction's value began to count, by this link's stamps."""
-        onset = correction.onset
+    def dated(self, onset: _Onset) -> float:
+        """When a correction began to count, by this link's stamps."""
         if onset.counted_from is None:
             index = bisect_left(self.samples, onset.arrival, key=_ARRIVAL)
             onset.counted_from = min(onset.stamp, self.samples[max(index - 1, 0)].stamp)
@@ -232,7 +235,7 @@ class TransformTree:
         clocks = [edge for edge in wheels if edge is not None]
         if stamp is None and clocks:
             stamp = min(edge.samples[-1].stamp for edge in clocks)
-        poses, changes = [], []
+        poses, changes, heard = [], [], []
         for side, clock in zip(sides, wheels, strict=True):
             pose, corrects = Transform(), False
             for edge in side:
@@ -241,7 +244,8 @@ class TransformTree:
                 elif corrects:
                     correction = edge.in_force(stamp, clock)
                     step = correction.transform
-                    changes.append(clock.changed(correction))
+                    changes.append(clock.dated(correction.onset))
+                    heard.append(clock.dated(edge.latest or correction.onset))
                 elif edge is clock and not edge.samples[0].stamp <= stamp <= edge.samples[-1].stamp:
                     raise edge.uncovered(stamp)
                 else:
@@ -252,9 +256,9 @@ class TransformTree:
         stamps = [edge.samples[-1].stamp for side in moving for edge in side]
         if not stamps:
             return Located(transform)
-        oldest = min(stamps)
+        oldest, corrected = min(stamps), max(changes, default=None)
         return Located(
-            transform, oldest if stamp is None else stamp, oldest, max(changes, default=None)
+            transform, oldest if stamp is None else stamp, oldest, corrected, min([oldest, *heard])
         )
 
     def _admit(self, parent: str, child: str) -> None:

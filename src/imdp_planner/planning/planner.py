@@ -273,14 +273,16 @@ class Planner:
         changes = {"task.formula": formula, "task.probability": probability}
         self._begin({key: value for key, value in changes.items() if value is not None})
 
-    def set_goal(self, position: ArrayLike, tolerance: float = 0.25) -> None:
+    def set_goal(
+        self, position: ArrayLike, tolerance: float = 0.25, *, heading: float | None = None
+    ) -> None:
         """Begin the task of ending a step within the tolerance (m) of a point.
 
         The robot keeps every rule of the scenario's own formula, and keeps out of every region
-        that it only negates.
+        that it only negates. Under ``drive`` it then turns to the heading (rad), if one is given.
         """
         point = as_point(position, self._world.grid.dimension, "The goal")
-        self._begin(goal_task(self._configured, point, tolerance))
+        self._begin(goal_task(self._configured, point, tolerance), as_angle(heading, "The heading"))
 
     def update_world(self, **maps: OccupancyMap | None) -> bool:
         """Replace the ``map``, the ``keepout`` mask or the sensed ``obstacles``.
@@ -379,12 +381,15 @@ class Planner:
             self._scenario, self._world, self._dynamics, self._samples, journal, self._clock
         )
 
-    def _begin(self, changes: dict[str, Any]) -> None:
+    def _begin(self, changes: dict[str, Any], heading: float | None = None) -> None:
         """Replace the task, unless the changed scenario is refused."""
         scenario, world = apply_overrides(self._scenario, changes), self._world
         if f"polygons.{GOAL}" in changes:
             world = with_regions(world, scenario)
-        self._mode.begin_task(scenario, world)
+        if self._rolls:
+            self.roller.begin_task(scenario, world, heading)
+        else:
+            self._mode.begin_task(scenario, world)
         self._scenario, self._world = scenario, world
 
 

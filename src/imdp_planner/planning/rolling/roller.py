@@ -252,6 +252,12 @@ class Roller:
                 self.attempt.finish(Outcome.CANCELLED, Note("The task was cancelled."))
                 self._write()
 
+    def retry_record(self) -> None:
+        """Write at once what a full disk has refused."""
+        with self._lock:
+            if self._recorder is not None and self._recorder.failure is not None:
+                self._write()
+
     def close(self) -> None:
         """Write what is left, and no more to the journal."""
         with self._lock:

@@ -79,11 +79,15 @@ class CommandLog:
             self.rows = np.vstack([self.rows, [time, until, False, *velocity]])
         self.time = time
 
+    def doubt(self, since: float, time: float) -> None:
+        """Up to this time (s), the base may have braked by the plan of any command given since."""
+        rows = self.rows[int(np.searchsorted(self.rows[:, 0], since)) :]
+        ends = np.minimum(rows[:, 0] + self.limits.longest_braking, time) + self.limits.latency
+        rows[:, 1], rows[:, 2] = np.maximum(rows[:, 1], ends), True
+
     def forget_before(self, time: float) -> None:
         """Drop the commands that can have no effect from this time on."""
-        limits = self.limits
-        top = np.array([limits.speed, 0.0, limits.turn_rate])
-        settled = time - 2 * braking_time(top, limits.rates(math.inf))
+        settled = time - 2 * self.limits.longest_braking
         first = int(np.searchsorted(self.rows[:-1, 1], settled))
         self.rows = self.rows[first:]
 

@@ -52,6 +52,11 @@ class Limits:
             max(rolling.speed_gain, 1.0),
         )
 
+    @property
+    def longest_braking(self) -> float:
+        """The time (s) to stop from the top speeds, on the steepest ground."""
+        return braking_time(np.array([self.speed, 0.0, self.turn_rate]), self.rates(math.inf))
+
     def rates(self, slope: float) -> Floats:
         """How quickly each velocity is sure to change on this slope, even straight downhill.
 
