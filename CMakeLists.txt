@@ -5,6 +5,7 @@ find_package(ament_cmake REQUIRED)
 find_package(ament_cmake_python REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
 find_package(action_msgs REQUIRED)
+find_package(builtin_interfaces REQUIRED)
 find_package(geometry_msgs REQUIRED)
 find_package(std_msgs REQUIRED)
 
@@ -14,8 +15,9 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/RegionCommand.msg
   msg/StepResult.msg
   msg/TubePoint.msg
+  msg/VelocityCommand.msg
   action/SatisfyTask.action
-  DEPENDENCIES action_msgs geometry_msgs std_msgs
+  DEPENDENCIES action_msgs builtin_interfaces geometry_msgs std_msgs
 )
 
 # CMake refuses to export an include path inside the source tree, which is where NumPy's headers

@@ -28,6 +28,7 @@ def with_pallet(source: OccupancyMap, rng: np.random.Generator) -> OccupancyMap:
 
 def changing_map(file: Path, changes: int) -> None:
     keys = {"world.map": file, "regions": STOPS, "task.formula": "G F Bench & G F Dock"}
+    keys |= {"driver.mode": "steps", "localisation.error": 0.0, "localisation.heading_error": 0.0}
     source, rng, process = load_map(file), np.random.default_rng(0), psutil.Process()
     position, updates, replans = np.array([2.0, -15.0]), [], []
     print(

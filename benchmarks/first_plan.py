@@ -23,6 +23,9 @@ EXAMPLES["robot"] = (  # on a robot, the map comes from a topic
         "planner.map_from_topic": False,
         "simulator.start": [1.25, 6.75],
         "regions.Goal": [0.5, 0.5, 2.0, 2.0],
+        "driver.mode": "steps",
+        "localisation.error": 0.0,
+        "localisation.heading_error": 0.0,
     },
 )
 EXAMPLES["patrol"] = (

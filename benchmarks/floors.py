@@ -1,4 +1,4 @@
-"""robot.yaml on real robots' maps and through doors: the robot's time over the shortest path's.
+"""robot.yaml in steps, on real robots' maps and through doors: its time over the shortest path's.
 
 FOLDER holds slam_house/, slam_lab/ and nav2_bringup/, as docs/benchmarks.md says.
 """
@@ -48,6 +48,11 @@ def drive(name: str, seed: int, arguments: argparse.Namespace) -> Result:
         else:
             mission = random_mission(arguments.folder / f"{name}.yaml", rng)
         changes = {"world.map": mission.map, "world.robot_radius": mission.radius}
+        changes |= {
+            "driver.mode": "steps",
+            "localisation.error": 0.0,
+            "localisation.heading_error": 0.0,
+        }
         planner = Planner(
             load_scenario(arguments.scenario, changes | {"regions.Goal": mission.goal})
         )

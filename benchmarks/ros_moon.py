@@ -27,6 +27,8 @@ def write_scenario(heights: Path, path: Path) -> None:
     }
     scenario["task"] = {"formula": "G !Keepout & F Goal"}
     scenario["exploration"]["reach"] = 2.0
+    scenario["driver"]["mode"] = "steps"
+    scenario.pop("localisation", None)
     scenario["simulator"] = {
         "plant": "physics",
         "start": [5.0, 12.0],

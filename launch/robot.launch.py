@@ -1,4 +1,4 @@
-"""The planner, the step driver and its watchdog, for a base that takes cmd_vel."""
+"""The planner, the driver and its watchdog, for a base that takes cmd_vel."""
 
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction

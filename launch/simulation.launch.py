@@ -1,9 +1,9 @@
-"""The planner with a simulated robot: the paper's, or a wheeled one behind the step driver."""
+"""The planner with a simulated robot: the paper's, or a wheeled one behind the driver."""
 
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
-from imdp_planner.ros.launching import SHARE, declare_arguments, start_nodes
+from imdp_planner.ros.launching import SHARE, declare_arguments, rolls, start_nodes
 
 OVERRIDES = {
     "plant": "simulator.plant",
@@ -25,7 +25,7 @@ def nodes(context):
     # The simulator is the only source of /clock here, so each of these implies the other.
     arguments["publish_clock"] = arguments["publish_clock"] or arguments["use_sim_time"]
     arguments["use_sim_time"] = arguments["use_sim_time"] or arguments["publish_clock"]
-    driver = ["step_driver_node"] if plant != "discrete" else []
+    driver = ["step_driver_node"] if plant != "discrete" or rolls(arguments["params_file"]) else []
     return start_nodes(arguments, ["planner_node", "simulator_node", *driver], OVERRIDES)
 
 

@@ -61,3 +61,6 @@ float64 p_overall
 
 # The rounds of a patrol that have been completed.
 uint32 laps
+
+# Rolling: the expected time until the task, or a patrol's lap, is complete (s).
+float64 seconds_left

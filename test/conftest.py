@@ -1,3 +1,5 @@
+from functools import partial
+
 import pytest
 
 from imdp_planner import load_scenario
@@ -13,3 +15,15 @@ def variant():
         return load_scenario(packaged_config(name), overrides)
 
     return load
+
+
+@pytest.fixture(scope="session")
+def stepping_robot(variant):
+    """As ``variant``, for robot.yaml in steps and with exact poses."""
+    return partial(
+        variant,
+        "robot",
+        driver__mode="steps",
+        localisation__error=0.0,
+        localisation__heading_error=0.0,
+    )

@@ -54,6 +54,7 @@ warm_up()
 ready = loops()
 patrol = {"regions.Home": [0, 0, 2, 1], "task.formula": "G !Haz & G F Goal & G F Home"}
 floor = {"planner.map_from_topic": False, "world.lower": [-1, -1], "world.upper": [3, 1]}
+floor |= {"driver.mode": "steps", "localisation.error": 0.0, "localisation.heading_error": 0.0}
 problems = [(name, {}) for name in ("case_study", "case_study_fast", "delivery", "workshop")]
 for name, changes in [*problems, ("case_study_assured", patrol), ("robot", floor)]:
     planner = Planner(load_scenario(packaged_config(name), {"exploration.max_steps": 40} | changes))

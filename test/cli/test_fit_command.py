@@ -224,6 +224,9 @@ def test_a_bag_fitted_into_the_robots_file_crosses_a_map_in_rehearsal(bag, tmp_p
         "world.map": BAGS.parent / "maps" / "nav2_bringup" / "tb3_sandbox.yaml",
         "simulator.start": [-2.0, -0.5],
         "regions.Goal": [1.5, 0.0, 2.0, 0.5],
+        "driver.mode": "steps",
+        "localisation.error": 0.0,
+        "localisation.heading_error": 0.0,
     }
     base = tmp_path / "robot.yaml"
     robot = load_scenario(REPOSITORY / "config" / "robot.yaml", site)

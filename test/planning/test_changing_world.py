@@ -17,8 +17,8 @@ MODELS = {
 
 
 @pytest.fixture(params=MODELS)
-def scenario(request, variant):
-    return variant("robot", regions__Goal=GOAL, **MODELS[request.param])
+def scenario(request, stepping_robot):
+    return stepping_robot(regions__Goal=GOAL, **MODELS[request.param])
 
 
 def test_a_change_off_the_route_changes_no_move(scenario, make_floor):
@@ -79,10 +79,12 @@ def test_the_robot_backs_away_from_an_obstacle_within_its_radius(scenario, make_
     assert planner.status.outcome is Outcome.SATISFIED and foot.gap(*trail) > 0.15
 
 
-def test_a_map_that_grows_and_moves_keeps_the_samples_and_the_stage(scenario, variant, make_floor):
+def test_a_map_that_grows_and_moves_keeps_the_samples_and_the_stage(
+    scenario, stepping_robot, make_floor
+):
     regions = {"regions__Goal": [-2.5, 0.6, -1.9, 1.4], "regions__Dock": [2.0, 0.6, 2.6, 1.4]}
-    scenario = variant(
-        "robot", task__formula="F (Dock & F Goal)", **regions, **MODELS[scenario.drift.model]
+    scenario = stepping_robot(
+        task__formula="F (Dock & F Goal)", **regions, **MODELS[scenario.drift.model]
     )
     planner = make_floor(size=(3.0, 2.0)).planner(scenario)
     planner.update_world(map=make_floor(size=(6.0, 2.0), origin=(-3.0, 0.0)).map)
@@ -96,9 +98,9 @@ def test_a_map_that_grows_and_moves_keeps_the_samples_and_the_stage(scenario, va
     assert (planner.status.outcome, planner.status.widenings) == ("satisfied", 0)
 
 
-def test_a_map_that_grows_under_a_certificate_is_planned_anew(variant, make_floor):
+def test_a_map_that_grows_under_a_certificate_is_planned_anew(stepping_robot, make_floor):
     floor, position = make_floor(), START
-    planner = floor.planner(variant("robot", regions__Goal=[4.0, 0.3, 5.8, 2.3]))
+    planner = floor.planner(stepping_robot(regions__Goal=[4.0, 0.3, 5.8, 2.3]))
     while not planner.status.certified:
         position = planner.step(position).target
     wider = np.pad(floor.map.data, ((0, 0), (0, 40)))
@@ -132,9 +134,9 @@ def test_a_record_resumes_in_the_world_that_it_had_changed_to(scenario, make_flo
 
 
 @pytest.mark.parametrize("maps", [{"map": None}, {"costmap": None}, {"keepout": np.zeros((2, 2))}])
-def test_what_is_no_map_is_refused(variant, make_floor, maps):
+def test_what_is_no_map_is_refused(stepping_robot, make_floor, maps):
     with pytest.raises(InputError, match="OccupancyMap"):
-        make_floor().planner(variant("robot")).update_world(**maps)
+        make_floor().planner(stepping_robot()).update_world(**maps)
 
 
 def test_the_papers_strategy_waits_and_goes_on_too(variant, make_floor, make_robot):
@@ -149,9 +151,11 @@ def test_the_papers_strategy_waits_and_goes_on_too(variant, make_floor, make_rob
     assert robot.drive(planner).outcome is Outcome.SATISFIED
 
 
-def test_a_goal_is_reached_around_what_the_formula_only_negates(variant, make_floor, tmp_path):
+def test_a_goal_is_reached_around_what_the_formula_only_negates(
+    stepping_robot, make_floor, tmp_path
+):
     wet = [2.5, 0.0, 3.5, 2.5]
-    scenario = variant("robot", regions__Wet=wet, regions__Goal=GOAL, task__formula="!Wet U Goal")
+    scenario = stepping_robot(regions__Wet=wet, regions__Goal=GOAL, task__formula="!Wet U Goal")
     floor, path = make_floor(), tmp_path / "run.jsonl"
     planner = floor.planner(scenario, record=path)
     planner.set_goal([4.5, 0.7])
@@ -175,10 +179,10 @@ def test_a_step_that_was_stopped_outside_its_tube_widens_the_bounds(scenario, ma
     assert (status.samples, status.widenings, status.p_overall) == (0, 1, 0) and status.beta > beta
 
 
-def test_a_turn_at_the_goal_needs_room_to_slide(variant, make_floor):
+def test_a_turn_at_the_goal_needs_room_to_slide(stepping_robot, make_floor):
     slides = {"slip__creep": [0.05, 0.0, 0.02], "regions__Wet": [4.0, 0.0, 5.0, 4.0]}
     for formula, beside_wet in (("F Goal", True), ("!Wet U Goal", False)):
-        scenario = variant("robot", regions__Goal=GOAL, task__formula=formula, **slides)
+        scenario = stepping_robot(regions__Goal=GOAL, task__formula=formula, **slides)
         planner = make_floor(*WALL).planner(scenario)
         turns = [planner.turn_command([x, 2.0], 0.0, 3.0, 1) for x in (1.5, 2.6, 3.9)]
         assert turns[0] and not turns[1]

@@ -26,18 +26,20 @@ def wall(middle, width):
 
 
 @pytest.mark.parametrize("middle", [0.8, 1.95, 2.0, 2.05, 2.1, 3.15])
-def test_a_door_takes_a_dozen_steps_wherever_it_is(variant, make_floor, middle):
+def test_a_door_takes_a_dozen_steps_wherever_it_is(stepping_robot, make_floor, middle):
     floor = make_floor(*wall(middle, 0.9))
-    planner = floor.planner(variant("robot", regions__Goal=GOAL, world__robot_radius=0.22, **PLACE))
+    planner = floor.planner(stepping_robot(regions__Goal=GOAL, world__robot_radius=0.22, **PLACE))
     trail = floor.drive(planner, [1.0, 2.0])
     assert planner.status.outcome is Outcome.SATISFIED and planner.status.steps <= 12
     assert floor.gap(*trail) > 0.22
 
 
 @pytest.mark.parametrize("middle", [0.65, 2.0, 3.3])
-def test_robot_yaml_passes_a_tight_door_on_a_base_that_falls_short(variant, make_floor, middle):
+def test_robot_yaml_passes_a_tight_door_on_a_base_that_falls_short(
+    stepping_robot, make_floor, middle
+):
     floor = make_floor(*wall(middle, 0.6))
-    planner = floor.planner(variant("robot", regions__Goal=GOAL))
+    planner = floor.planner(stepping_robot(regions__Goal=GOAL))
     trail = floor.drive(planner, [1.0, 2.0])
     status = planner.status
     assert (status.outcome, status.widenings, status.certified) == ("satisfied", 0, True)
@@ -46,9 +48,9 @@ def test_robot_yaml_passes_a_tight_door_on_a_base_that_falls_short(variant, make
     assert floor.gap(*trail) > 0.15 and status.steps <= 10
 
 
-def test_open_ground_is_crossed_in_long_straight_steps_at_any_angle(variant, make_floor):
+def test_open_ground_is_crossed_in_long_straight_steps_at_any_angle(stepping_robot, make_floor):
     floor = make_floor(size=(9.0, 6.0))
-    planner = floor.planner(variant("robot", regions__Goal=[7.7, 3.7, 8.3, 4.3]))
+    planner = floor.planner(stepping_robot(regions__Goal=[7.7, 3.7, 8.3, 4.3]))
     steps = np.diff(floor.drive(planner, [1.0, 1.0]), axis=0)
     assert len(steps) <= 9 and np.ptp(np.arctan2(steps[:-1, 1], steps[:-1, 0])) < 0.3
 
@@ -61,10 +63,9 @@ def test_the_defaults_move_in_an_empty_hall(seed):
     assert run.outcome == "satisfied" and run.steps < 20 and "stay where it is" in run.guarantee
 
 
-def test_robot_yaml_is_rehearsed_on_a_map_on_its_own_kind_of_ground(variant):
+def test_robot_yaml_is_rehearsed_on_a_map_on_its_own_kind_of_ground(variant, stepping_robot):
     site = variant("workshop")
-    scenario = variant(
-        "robot",
+    scenario = stepping_robot(
         world__map=site.world.map,
         regions__Goal=[10.0, 1.0, 11.0, 2.0],
         simulator__start=site.simulator.start,
@@ -82,9 +83,9 @@ def test_settings_near_the_case_studys_cost_about_as_many_steps(variant, changes
     assert steps(variant(**changes)) <= 1.5 * steps(variant())
 
 
-def test_a_door_that_is_too_narrow_is_measured_and_no_setting_is_named(variant, make_floor):
+def test_a_door_that_is_too_narrow_is_measured_and_no_setting_is_named(stepping_robot, make_floor):
     floor = make_floor(*wall(2.0, 0.4))
-    planner = floor.planner(variant("robot", regions__Goal=GOAL))
+    planner = floor.planner(stepping_robot(regions__Goal=GOAL))
     assert planner.step([1.0, 2.0]) is None and planner.status.outcome is Outcome.NO_SAFE_MOVE
     reason = planner.status.reason
     there, needed = map(float, re.findall(r"\(([\d.]+) m with the robot's body", reason))
@@ -93,8 +94,8 @@ def test_a_door_that_is_too_narrow_is_measured_and_no_setting_is_named(variant, 
     assert not re.search(r"\b(drift|noise|world|exploration|slip)\.\w", reason)
 
 
-def test_a_wall_with_no_door_is_proven_closed(variant, make_floor):
-    planner = make_floor(*wall(2.0, 0.2)).planner(variant("robot", regions__Goal=GOAL))
+def test_a_wall_with_no_door_is_proven_closed(stepping_robot, make_floor):
+    planner = make_floor(*wall(2.0, 0.2)).planner(stepping_robot(regions__Goal=GOAL))
     assert planner.step([1.0, 2.0]) is None
     assert (planner.status.outcome, planner.status.p_upper) == ("infeasible", 0)
 
@@ -114,8 +115,8 @@ def test_a_robot_that_cannot_stand_still_makes_no_move_that_it_cannot_undo(varia
     assert drifting.step([2.0, 6.0]) is None and "stay where" not in drifting.status.guarantee
 
 
-def test_a_prediction_is_the_next_commands_tube_and_changes_nothing(variant, make_floor):
-    planner = make_floor().planner(variant("robot", regions__Goal=GOAL))
+def test_a_prediction_is_the_next_commands_tube_and_changes_nothing(stepping_robot, make_floor):
+    planner = make_floor().planner(stepping_robot(regions__Goal=GOAL))
     position = make_floor.drive(planner, [1.0, 1.0], steps=2)[-1]
     command = planner.step(position, heading=2.0)
     before = planner.status
@@ -129,10 +130,10 @@ def test_a_prediction_is_the_next_commands_tube_and_changes_nothing(variant, mak
 
 
 @pytest.mark.parametrize("model", [{}, PLACE], ids=["slip", "place"])
-def test_a_fence_thinner_than_any_grid_is_gone_round_at_once(variant, make_floor, model):
+def test_a_fence_thinner_than_any_grid_is_gone_round_at_once(stepping_robot, make_floor, model):
     fence = [3.02, 0.0, 3.03, 3.0]
-    scenario = variant(
-        "robot", regions__Goal=GOAL, regions__Haz=fence, task__formula="!Haz U Goal", **model
+    scenario = stepping_robot(
+        regions__Goal=GOAL, regions__Haz=fence, task__formula="!Haz U Goal", **model
     )
     planner = make_floor().planner(scenario)
     trail = make_floor.drive(planner, [1.0, 2.0])
@@ -140,6 +141,6 @@ def test_a_fence_thinner_than_any_grid_is_gone_round_at_once(variant, make_floor
     assert planner.status.steps * scenario.reach < 7
 
 
-def test_a_robot_that_turns_meets_a_deadline(variant, make_floor):
-    planner = make_floor().planner(variant("robot", regions__Goal=GOAL, task__formula="X Goal"))
+def test_a_robot_that_turns_meets_a_deadline(stepping_robot, make_floor):
+    planner = make_floor().planner(stepping_robot(regions__Goal=GOAL, task__formula="X Goal"))
     assert planner.step([4.1, 2.0], heading=2.0) is not None and planner.status.certified

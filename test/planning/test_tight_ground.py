@@ -16,12 +16,12 @@ SWING = 0.3  # m a radian, by which a turn may throw the robot off
 
 @pytest.mark.parametrize("seed", range(2))
 def test_a_robot_that_slides_as_it_turns_takes_a_tight_corner_in_small_turns(
-    variant, make_floor, seed
+    stepping_robot, make_floor, seed
 ):
     """A corridor with 0.15 m to spare on each side turns left, and then opens."""
     floor, rng = make_floor(*WALLS), np.random.default_rng(seed)
     slip = {"slip__noise_turn": SWING / 7, "slip__ground_turn": 0.001}
-    planner = floor.planner(variant("robot", regions__Goal=[3.5, 3.2, 5.5, 3.8], **slip))
+    planner = floor.planner(stepping_robot(regions__Goal=[3.5, 3.2, 5.5, 3.8], **slip))
     trail, heading, turns = [np.array([0.5, 1.0])], 0.0, []
     while (command := planner.step(trail[-1], heading=heading)) is not None:
         facing = np.arctan2(*command.displacement[::-1])

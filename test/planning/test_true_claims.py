@@ -224,10 +224,10 @@ def test_a_committed_robot_picks_nothing_up_before_it_can_deliver(variant, make_
     assert not any(x <= 1.5 and y >= 3.5 for x, y in robot.trail[: status.learning_steps + 1])
 
 
-def test_a_committed_robot_on_a_floor_is_certified_through_a_door(variant, make_floor):
+def test_a_committed_robot_on_a_floor_is_certified_through_a_door(stepping_robot, make_floor):
     regions = {"regions__Load": [0.5, 3.0, 1.5, 3.8], "regions__Goal": [4.5, 1.5, 5.5, 2.5]}
-    scenario = variant(
-        "robot", task__formula="F (Load & F Goal)", task__commit="certified", **regions
+    scenario = stepping_robot(
+        task__formula="F (Load & F Goal)", task__commit="certified", **regions
     )
     floor = make_floor([2.9, 0.0, 3.1, 1.55], [2.9, 2.45, 3.1, 4.0])
     planner = floor.planner(scenario)

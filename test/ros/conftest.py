@@ -1,8 +1,11 @@
 """The files named test_ros_*.py need rclpy and the built messages. The others need no ROS."""
 
+import os
 from importlib.util import find_spec
 
 import pytest
+
+os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"  # as Humble always does; the nodes inherit it
 
 
 class _NeedsRos(pytest.Module):

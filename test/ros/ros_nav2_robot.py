@@ -101,7 +101,7 @@ class Localiser:
     """
 
     def __init__(self, base, frames=None):
-        self.base, self.frames = base, frames
+        self.base, self.frames, self.ahead = base, frames, 1.0
         self.deviation, self.requests, self.silent, self.frozen = 0.05, 0, False, False
         self._forced, self._ticks, self._updated, self._correction = True, 0, (0j, 0.0), None
         node, names = base.bench.node, base.namespace
@@ -138,7 +138,7 @@ class Localiser:
             self._forced, self._updated = False, wheels
             self._update(now)
         if frames is not None:
-            correction = link("/map", f"{frames}odom", now + 1.0, *self._correction)
+            correction = link("/map", f"{frames}odom", now + self.ahead, *self._correction)
             self.tf.publish(TFMessage(transforms=[correction]))
 
     def _update(self, now):

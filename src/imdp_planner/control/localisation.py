@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Protocol
 
-from imdp_planner.control.pose import PoseFilter, TimedPose, wrap
+from imdp_planner.control.pose import PoseFilter, TimedPose, wheel_jump, wrap
 from imdp_planner.control.reckoning import Reckoner
 from imdp_planner.scenario.parameters import Scenario
 
@@ -14,6 +14,7 @@ _STANDING_ANGLE = 0.02  # rad
 _STREAM = 3  # poses in a row, at rest and unasked, that show a localiser which never falls silent
 _ASK_WITHOUT_WHEELS = 0.3  # s
 _ANSWER_TIME = 1.0  # s in which AMCL has processed a scan
+_ASK_ON_THE_WAY = 0.75  # of planner.blind_distance, so that the answer comes before that runs out
 
 
 class PoseListener(Protocol):
@@ -53,6 +54,7 @@ class Localisation:
         self.on_demand = False
         self.deviation: float | None = None
         self._settings = settings = scenario.planner
+        self._rolling_speed = scenario.driver.max_speed if scenario.rolls else None
         self._clock = clock
         self._listener = listener
         frame = scenario.world.frame_id
@@ -114,7 +116,11 @@ class Localisation:
             self._listener.refuse(reason, lost=True)
 
     def roll(self, wheels: TimedPose) -> None:
-        """Take good wheel odometry."""
+        """Take good wheel odometry. A rolling robot has no step whose end would undo its jump."""
+        previous, speed = self._wheels, self._rolling_speed
+        if previous is not None and speed and (jump := wheel_jump(previous, wheels, speed)):
+            self.reckoner, self._anchor = Reckoner(), None
+            self.lose(jump)
         self._wheels, self._rolled_at = wheels, self._clock()
         if self._anchor_due and self._rolled_at - self._measured_at <= self._settings.pose_timeout:
             self._anchor = wheels
@@ -131,7 +137,8 @@ class Localisation:
             due = min(waited, self._poses.age) > _ASK_WITHOUT_WHEELS
         else:
             unknown = not self._anchor_due and self._has_moved()
-            due = needed and unknown and waited > 2 * self._settings.pose_timeout
+            far = self._blind_way() > _ASK_ON_THE_WAY * self._settings.blind_distance
+            due = (needed or far) and unknown and waited > 2 * self._settings.pose_timeout
         if due and self.on_demand:
             self._asked_at = self._clock()
         return due and self.on_demand
@@ -169,8 +176,14 @@ class Localisation:
         if not self._trusted or self._settings.pose_from_tf or anchor is None or wheels is None:
             return False
         if self.on_demand:
-            return wheels.distance(anchor) <= self._settings.blind_distance
+            return self._blind_way() <= self._settings.blind_distance
         return self._streak < _STREAM and not self._has_moved()
+
+    def _blind_way(self) -> float:
+        """The wheels' way since the last measurement (m), along one axis, as AMCL counts it."""
+        if self._anchor is None or self._wheels is None or self._settings.pose_from_tf:
+            return 0.0
+        return float(abs(self._wheels.position - self._anchor.position).max())
 
     def _why_unreliable(self) -> str:
         limit, deviation = self._settings.max_pose_std, self.deviation

@@ -8,6 +8,8 @@ import numpy as np
 
 from imdp_planner.arrays import Floats
 
+_WHEEL_JUMP = 0.2  # m, beyond what twice the top speed explains
+
 
 def wrap(angle: float) -> float:
     """The same direction, between -π and π."""
@@ -46,6 +48,14 @@ class TimedPose:
 
     def distance(self, other: "TimedPose") -> float:
         return math.dist(self.position, other.position)
+
+
+def wheel_jump(previous: TimedPose, wheels: TimedPose, max_speed: float) -> str:
+    """What is wrong with wheel odometry that has leapt, as at a reset; otherwise nothing."""
+    moved = wheels.distance(previous)
+    if moved > _WHEEL_JUMP + 2 * max_speed * (wheels.stamp - previous.stamp):
+        return f"The wheel odometry jumped by {moved:.2f} m."
+    return ""
 
 
 class PoseFilter:

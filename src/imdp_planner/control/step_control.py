@@ -4,7 +4,7 @@ import cmath
 import math
 
 from imdp_planner.control.creep import Creep
-from imdp_planner.control.pose import TimedPose, wrap
+from imdp_planner.control.pose import TimedPose, wheel_jump, wrap
 from imdp_planner.control.track import Track
 from imdp_planner.safety.velocity import STILL, Velocity
 from imdp_planner.scenario.node_parameters import DriverParameters
@@ -14,7 +14,6 @@ _OFF_COURSE = 0.5  # rad: stop and turn again
 _LOOKAHEAD = 0.05  # m: never steer at a nearer point, whose bearing swings
 _LINE_LOOKAHEAD = 0.2  # m: where a robot that has slid off its line rejoins it
 _MAX_LEGS = 4
-_WHEEL_JUMP = 0.2  # m, beyond what twice the top speed explains
 _RUNAWAY = 0.2  # m further from the end than the robot has been
 _STILL_SPEED = 0.01  # m/s
 _STILL_TURN_RATE = 0.05  # rad/s
@@ -95,8 +94,8 @@ class Manoeuvre:
         """
         previous, self._wheels = self._wheels, wheels
         dt, moved = wheels.stamp - previous.stamp, wheels.distance(previous)
-        if moved > _WHEEL_JUMP + 2 * self._settings.max_speed * dt:
-            self.abandon(f"The wheel odometry jumped by {moved:.2f} m.", at_once=True)
+        if jump := wheel_jump(previous, wheels, self._settings.max_speed):
+            self.abandon(jump, at_once=True)
             self.done = True
         if self.done or dt <= 0:
             return self._velocity

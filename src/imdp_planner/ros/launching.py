@@ -3,6 +3,7 @@
 ``ros2 launch`` may import this outside the virtual environment, so it needs nothing but ROS.
 """
 
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -30,6 +31,15 @@ def declare_arguments(overrides: Mapping[str, str]) -> list[DeclareLaunchArgumen
             for name, key in optional.items()
         ),
     ]
+
+
+def rolls(params_file: str) -> bool:
+    """Whether a scenario sets driver.mode to rolling. The nodes say what is wrong with the file."""
+    try:
+        text = Path(params_file).expanduser().read_bytes().replace(b"\0", b"")  # UTF-16 too
+    except OSError:
+        return False
+    return bool(re.search(rb"""^[^#\n]*\bmode["']?\s*:\s*["']?rolling\b""", text, re.MULTILINE))
 
 
 def start_nodes(
@@ -62,6 +72,8 @@ def start_nodes(
     ]
     if arguments["rviz"] == "true":
         view = ["-d", str(SHARE / "rviz" / "planner.rviz")]
+        if namespace:  # a robot in a namespace has its frames there, as Nav2 puts them
+            shared["remappings"] = [*remappings, ("/tf", "tf"), ("/tf_static", "tf_static")]
         nodes.append(
             Node(package="rviz2", executable="rviz2", arguments=view, parameters=[clock], **shared)
         )

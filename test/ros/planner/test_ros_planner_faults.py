@@ -6,6 +6,7 @@ import resource
 
 import numpy as np
 import pytest
+from ros_bench import Goal
 from ros_robots import SteppedRobot, true_samples
 
 MAX_FAILURES = 3
@@ -202,8 +203,13 @@ def test_replans_from_where_the_robot_was_pushed_while_paused(robot):
     assert "was moved" in robot.bench.status().last_fault
 
 
-def test_reports_a_full_disk_and_loses_no_sample(robot):
+def test_a_full_disk_pauses_a_goal_and_loses_no_sample(robot):
     bench, unlimited = robot.bench, resource.RLIM_INFINITY
+    replaced = robot.command()
+    goal = Goal(bench)
+    bench.status(lambda status: status.withdrawn_step == replaced.step)
+    robot.answer(replaced, success=False)
+    goal.started()
     before, command, pid = sample_count(robot), robot.command(), bench.processes[0].pid
     room = os.path.getsize(bench.folder / "run.jsonl") + 20
     resource.prlimit(pid, resource.RLIMIT_FSIZE, (room, unlimited))
@@ -215,3 +221,4 @@ def test_reports_a_full_disk_and_loses_no_sample(robot):
     resource.prlimit(pid, resource.RLIMIT_FSIZE, (unlimited, unlimited))
     bench.trigger("resume")
     assert sample_count(robot) == before + 1
+    assert not bench.next(goal.feedback).feedback.status.outcome

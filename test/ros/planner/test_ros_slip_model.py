@@ -1,4 +1,4 @@
-"""The planner of robot.yaml, where Nav2's messages are not installed: patrols, goals and RViz."""
+"""robot.yaml in steps, where Nav2's messages are not installed: patrols, goals and RViz."""
 
 import math
 import os
@@ -25,6 +25,9 @@ RVIZ = Path(__file__).parents[3] / "rviz" / "planner.rviz"
 START, LENGTH, WAIT, CREEP = (1.25, 3.25), 8.0, 1.5, 0.05
 PATROL = "G !Haz & G F Goal & G F Home"
 OVERRIDES = {
+    "driver.mode": "steps",
+    "localisation.error": 0.0,
+    "localisation.heading_error": 0.0,
     "regions.Goal": [4.0, 2.0, 6.0, 5.0],
     "regions.Home": [0.5, 2.0, 2.0, 5.0],
     "regions.Haz": [0.0, 0.0, LENGTH, 1.0],
@@ -169,7 +172,8 @@ def test_the_rviz_file_names_our_topics_and_layers_and_has_the_goal_tool(robot):
         latched = topic.get("Durability Policy") == "Transient Local"
         assert ours.topic_type == kind
         assert latched == (ours.qos_profile.durability == LATCHED.durability)
-    assert set(parts["MarkerArray"]["Namespaces"]) == {m.ns for m in drawing.markers} | {"relief"}
+    others = {"relief", "route", "body", "braking"}  # on hills, and while rolling
+    assert set(parts["MarkerArray"]["Namespaces"]) == {m.ns for m in drawing.markers} | others
     assert {m.header.frame_id for m in drawing.markers} == {view["Global Options"]["Fixed Frame"]}
 
 

@@ -87,6 +87,21 @@ def test_stands_while_the_covariance_is_too_large_and_does_not_ask_it_away(amcl)
     more_samples(bench)
 
 
+def test_stands_and_names_another_publisher_of_cmd_vel(amcl):
+    base, bench = amcl.base, amcl.base.bench
+    rival, twist = bench.node.create_publisher(Twist, "cmd_vel", 1), Twist()
+    twist.angular.z = 0.001  # less than the base takes, so only the driver can move it
+    timer = bench.node.create_timer(0.05, lambda: rival.publish(twist))
+    bench.reason("the other publishers are bench.")
+    point, failed = base.point, len(base.results)
+    bench.wait(lambda: len(base.results) > failed)
+    assert abs(base.point - point) < 0.05
+    timer.cancel()
+    bench.diagnostic("step_driver_node")
+    bench.trigger("resume")
+    more_samples(bench)
+
+
 def test_the_watchdog_stops_a_base_with_no_time_out_when_the_driver_is_killed(amcl, shared):
     base, bench = amcl.base, amcl.base.bench
     driver, watchdog, _ = bench.processes

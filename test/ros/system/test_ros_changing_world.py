@@ -11,13 +11,12 @@ from geometry_msgs.msg import PoseStamped, Twist
 from imdp_planner.action import SatisfyTask
 from imdp_planner.msg import RegionCommand
 from map_msgs.msg import OccupancyGridUpdate
-from nav2_msgs.action import NavigateToPose
 from nav_msgs.msg import OccupancyGrid
-from rclpy.action import ActionClient
 from ros_bench import Goal
 from ros_maps import PIXEL, floor, grid
 from ros_nav2_robot import LATCHED, Localiser, SkidSteer, link, more_samples
-from ros_robots import pose_message, stamp_at
+from ros_navigation import Navigation, pose_at
+from ros_robots import stamp_at
 from tf2_msgs.msg import TFMessage
 
 from imdp_planner.formats.record import read_record
@@ -192,27 +191,6 @@ def test_the_robot_goes_round_a_new_keepout(site):
     site.mask.publish(grid(floor([x, y - 0.3, x + 0.3, y + 0.3])))
     bench.wait(lambda: base.point.real > x + 0.5)
     assert not any(x < at.real < x + 0.3 and abs(at.imag - y) < 0.39 for at in site.path)
-
-
-def pose_at(point, heading, frame="map"):
-    return pose_message(PoseStamped, stamp_at(0), frame, (point.real, point.imag), heading)
-
-
-class Navigation:
-    """A goal sent to navigate_to_pose."""
-
-    def __init__(self, bench, pose):
-        name = "navigate_to_pose"
-        client = bench.client(name, lambda: ActionClient(bench.node, NavigateToPose, name))
-        bench.wait(client.server_is_ready)
-        self.bench, self.feedback = bench, []
-        goal = NavigateToPose.Goal(pose=pose)
-        self.handle = bench.request(client.send_goal_async, goal, self.feedback.append)
-
-    def end(self):
-        """The state, and the message where the distro's action has one."""
-        response = self.bench.request(self.handle.get_result_async)
-        return response.status, getattr(response.result, "error_msg", None)
 
 
 def test_navigate_to_pose_ends_at_the_point_and_the_heading_in_any_frame(site):

@@ -6,7 +6,10 @@ import subprocess
 from importlib.util import find_spec
 
 import pytest
+from ros_nav2_robot import Localiser, SkidSteer
 from ros_robots import WheeledBase
+
+from imdp_planner.packaged import packaged_config
 
 pytestmark = pytest.mark.skipif(
     not (shutil.which("ros2") and find_spec("launch_ros")),
@@ -29,6 +32,13 @@ def test_the_simulation_completes_the_case_study(bench, arguments):
     assert "satisfied: " in bench.log(process)
 
 
+def test_a_rolling_scenario_gets_the_driver_and_ends_at_rest(bench):
+    scenario = f"params_file:={packaged_config('demo')}"
+    process = launch(bench, "simulation.launch.py", scenario, "exit_when_done:=true")
+    assert bench.exit_code(process) == 0, bench.log(process)
+    assert "The true path satisfies the task" in bench.log(process)
+
+
 def test_a_bad_scenario_fails_the_launch(bench):
     path = bench.scenario({"drift.lenght_scale": 1.0})
     process = launch(bench, "simulation.launch.py", f"params_file:={path}")
@@ -44,3 +54,25 @@ def test_the_robot_launch_drives_a_base_and_stops_it_on_ctrl_c(bench):
     assert base.position.real >= 4
     assert bench.exit_code(process, signal.SIGINT) == 0
     base.wait_until_stopped()
+
+
+def test_the_robot_launch_rolls_a_skid_steer_by_amcls_sparse_poses(bench):
+    base, wanted = SkidSteer(bench, wheels="odom"), []
+    amcl, base.patience = Localiser(base), 12
+    base.on_tick.append(lambda _: wanted.append((base.point.real, base.twist.linear.x)))
+    changes = {
+        "task.formula": "!Haz U Near",
+        "driver.mode": "rolling",
+        "driver.max_speed": 0.4,
+        "localisation.error": 0.08,
+        "localisation.heading_error": 0.05,
+        "rolling.turn_gain": 0.5,
+        "rolling.across": [0.02, 0.15, 0.03, 0.5, 0.5],
+    }
+    topics = "odom_topic:=/amcl_pose", "wheel_odom_topic:=/odom"
+    launch(bench, "robot.launch.py", f"params_file:={bench.scenario(changes)}", *topics)
+    assert bench.status(lambda status: status.outcome).outcome == "satisfied"
+    assert base.point.real >= 4 and amcl.requests <= 3
+    speeds = [speed for x, speed in wanted if 2.0 < x < 3.5]
+    assert sum(speeds) / len(speeds) > 0.3
+    assert bench.exit_code(bench.processes[0], signal.SIGINT) == 0

@@ -66,3 +66,16 @@ def test_drops_a_malformed_transform_and_stands_when_the_localiser_dies(localise
     assert base.point == point
     localiser.silent = False
     bench.wait(lambda: base.point != point)
+
+
+def test_stands_within_the_time_out_when_a_localiser_dies_with_its_clock_ahead(localiser):
+    base, bench = localiser.base, localiser.base.bench
+    localiser.ahead = 3600.0
+    more_samples(bench)
+    base.wait_until_driving()
+    localiser.silent, start = True, base.point
+    bench.status(lambda status: "behind the wheels" in status.reason)
+    bench.wait(lambda: base.twist == Twist())
+    assert abs(base.point - start) < 3.3  # planner.pose_timeout at the top speed, and braking
+    localiser.ahead, localiser.silent, point = 1.0, False, base.point
+    bench.wait(lambda: base.point != point)

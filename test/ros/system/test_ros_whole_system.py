@@ -19,6 +19,7 @@ from rosgraph_msgs.msg import Clock
 from visualization_msgs.msg import MarkerArray
 
 from imdp_planner.formats.record import read_record
+from imdp_planner.formats.trail import read_true_poses
 from imdp_planner.packaged import packaged_config
 from imdp_planner.ros.shared.messages import LATCHED, seconds
 
@@ -41,7 +42,7 @@ def start_demo(bench, *arguments):
 
 
 def test_the_demo_certifies_the_case_study_and_names_its_report(bench):
-    demo = start_demo(bench)
+    demo = start_demo(bench, packaged_config("case_study_assured"))
     assert bench.exit_code(demo) == 0, bench.log(demo)
     *_, report, outcome = bench.log(demo).splitlines()
     assert outcome.startswith("Outcome: satisfied") and "at least 0.99 overall" in outcome
@@ -52,12 +53,24 @@ def test_the_demo_certifies_the_case_study_and_names_its_report(bench):
         os.killpg(demo.pid, 0)
 
 
+def test_the_demo_rolls_through_both_stages_and_leaves_the_true_trail(bench):
+    demo = start_demo(bench)
+    assert bench.exit_code(demo) == 0, bench.log(demo)
+    *_, report, outcome = bench.log(demo).splitlines()
+    assert outcome.startswith("Outcome: satisfied") and "of driving" in outcome
+    assert "No collision. The true path satisfies the task" in bench.log(demo)
+    record = Path(report.removeprefix("Report: ")).with_suffix(".jsonl")
+    assert not read_record(record).rolls[-1].widenings
+    x, y = read_true_poses(record)[:, 1:3].T
+    assert ((x > 6.25) & (y < 1.5)).any() and x[-1] < 1.75 and y[-1] > 3.5
+
+
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
 def test_an_interrupted_demo_leaves_no_process(bench, number):
     demo = start_demo(bench)
     bench.wait(lambda: "planner_node" in bench.log(demo))
     nodes = psutil.Process(demo.pid).children()
-    assert len(nodes) == 2
+    assert len(nodes) == 3
     assert bench.exit_code(demo, number) != 0
 
     def running(node):

@@ -1,1 +1,1 @@
-"""The step driver node: commands in, velocities out."""
+"""The driver node: commands in, velocities out."""

@@ -1,23 +1,19 @@
-"""Turns each region_command into cmd_vel."""
+"""The node that sends cmd_vel, for a robot that steps or one that rolls."""
 
-from nav_msgs.msg import Odometry
+from dataclasses import replace
+
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from imdp_planner.control.awake import AwakeClock
-from imdp_planner.control.pose import PoseFilter, TimedPose, same_frame
-from imdp_planner.control.step_control import Manoeuvre
-from imdp_planner.msg import DriverStatus, RegionCommand
+from imdp_planner.control.rivals import Rivals
+from imdp_planner.ros.driver.rolling import RollingDriver
+from imdp_planner.ros.driver.steps import StepDriver
 from imdp_planner.ros.driver.velocity_output import VelocityOutput
-from imdp_planner.ros.shared.clocks import RosTime, steady_timer
-from imdp_planner.ros.shared.command_inbox import CommandInbox
-from imdp_planner.ros.shared.diagnostics import OK, WARN, Health, publish_diagnostics
-from imdp_planner.ros.shared.messages import from_pose, from_tube, topic_name
+from imdp_planner.ros.shared.clocks import steady_timer
+from imdp_planner.ros.shared.diagnostics import WARN, Health, publish_diagnostics
 from imdp_planner.ros.shared.parameters import on_change, read_scenario
-from imdp_planner.ros.shared.pose_input import PoseInput, best_effort
 from imdp_planner.ros.shared.runner import run
-from imdp_planner.safety.steps.guard import has_left_tube
-from imdp_planner.safety.velocity import STILL
 from imdp_planner.scenario.parameters import Scenario
 
 _ADJUSTABLE = (
@@ -29,131 +25,39 @@ _ADJUSTABLE = (
     "driver.tolerance",
     "driver.stamped_cmd_vel",
 )
-_EXTRA_STOPS = 2  # in case a zero is lost; then silence, so that others may drive
 
 
-class StepDriverNode(Node):
-    """Sends one cmd_vel for each wheel odometry of a move, and zero whenever it is in doubt."""
+class DriverNode(Node):
+    """Keeps cmd_vel in the type that the base takes, and leaves the rest to its driver."""
 
     def __init__(self) -> None:
         super().__init__("step_driver_node")
         self._scenario = scenario = read_scenario(self, _ADJUSTABLE)
-        self._now, awake = RosTime(self, self._rewind), AwakeClock()
-        wheel_topic = topic_name(self, "wheel_odom")
-        self._wheels = PoseFilter(wheel_topic, scenario.driver.odom_timeout, awake)
-        self._poses = PoseInput(self, scenario, self._now, awake)
-        self._localised = scenario.driver.feedback == "localisation"
-        self._command: RegionCommand | None = None
-        self._move: Manoeuvre | None = None
-        self._left_tube = False
-        self._stops_owed = 0
-        self._output = VelocityOutput(self, scenario.driver)
-        self._statuses = self.create_publisher(DriverStatus, "driver_status", 1)
-        self.create_subscription(Odometry, "wheel_odom", self._on_wheels, best_effort(1))
-        self._inbox = CommandInbox(self, scenario.driver, self._now, self._accept)
+        self._awake = AwakeClock()
+        self._output = output = VelocityOutput(self, scenario.driver, Rivals(self._awake))
+        self._driver = (
+            RollingDriver(self, scenario, output)
+            if scenario.rolls
+            else StepDriver(self, scenario, output)
+        )
         on_change(self, lambda: self._scenario, self._reconfigure)
         steady_timer(self, 0.1, self._supervise)
         publish_diagnostics(self, self._health)
 
     def stop(self) -> None:
-        self._halt("The step driver was shut down.")
-        self._output.publish(STILL, self._now())
-        self._output.flush()
-        self._publish_status()
+        self._driver.stop()
 
     def _reconfigure(self, scenario: Scenario) -> None:
-        """New limits hold from the next move."""
+        self._driver.reconfigure(scenario)
         self._scenario = scenario
         if scenario.driver.stamped_cmd_vel != self._output.stamped:
-            self._halt("The type of cmd_vel was changed.")
             self._output.insist(scenario.driver.stamped_cmd_vel)
 
-    def _accept(self, command: RegionCommand) -> None:
-        self._halt("A newer command replaced this one.")
-        self._command = command
-        frame, world = command.header.frame_id, self._scenario.world.frame_id
-        if not same_frame(frame, world):
-            self._halt(f"The command is in the frame {frame!r}, but world.frame_id is {world!r}.")
-
-    def _on_wheels(self, message: Odometry) -> None:
-        wheels, now = from_pose(message, 2), self._now()
-        if refusal := self._wheels.refuse(wheels, now):
-            self.get_logger().warning(refusal, throttle_duration_sec=5.0)
-            return
-        localisation = self._poses.localisation
-        localisation.roll(wheels)
-        command, move, pose = self._command, self._move, localisation.pose
-        if command is None:
-            return
-        if move is None:
-            self._begin(command, wheels, pose)
-            return
-        if objection := self._inbox.objection(command):
-            move.abandon(objection)
-        if pose is None and self._needs_pose(command):
-            move.abandon(localisation.problem)
-        if pose is not None and not move.failure and (escape := self._escape(command, pose)):
-            self._left_tube = True
-            move.abandon(escape, at_once=True)
-        velocity = move.update(wheels, pose, localisation.reckoner.turn_ratio)
-        self._output.publish(velocity, max(now, wheels.stamp))
-        if move.done:
-            self._finish(max(now, wheels.stamp), move.failure)
-
-    def _begin(self, command: RegionCommand, wheels: TimedPose, pose: TimedPose | None) -> None:
-        if objection := self._inbox.objection(command):
-            self._halt(objection)
-        elif pose is None and (
-            command.planner_id or self._needs_pose(command) or self._expects_poses()
-        ):
-            self._poses.ask(needed=True)
-        elif not self._inbox.is_stale(command):
-            if pose is None:
-                self.get_logger().warning(
-                    f"Nothing publishes {topic_name(self, 'odom')}, so the frame {wheels.frame!r} "
-                    "is taken to be aligned with the command's.",
-                    once=True,
-                )
-            displacement = complex(command.displacement.x, command.displacement.y)
-            settings, topic = self._scenario.driver, self._output.topic
-            facing = command.heading if command.turn_only else None
-            self._move = Manoeuvre(settings, wheels, displacement, pose, topic, facing)
-            self._publish_status()  # the watchdog is armed before the base moves
-            self._output.publish(STILL, wheels.stamp)
-
-    def _expects_poses(self) -> bool:
-        self._localised |= self._poses.discover()
-        return self._localised
-
-    def _needs_pose(self, command: RegionCommand) -> bool:
-        """Whether the step cannot go on by the wheels alone."""
-        scenario = self._scenario
-        steers = scenario.driver.feedback == "localisation"
-        return steers or bool(command.tube) or scenario.planner.max_pose_std is not None
-
-    def _escape(self, command: RegionCommand, pose: TimedPose) -> str:
-        """How the robot has left the command's tube, if it has."""
-        if not (command.tube and has_left_tube(self._scenario, pose.position, from_tube(command))):
-            return ""
-        return f"The robot left the step's tube at ({pose.point.real:.2f}, {pose.point.imag:.2f})."
-
     def _supervise(self) -> None:
-        self._inbox.note_time()
-        if self._move is None:
-            self._expects_poses()
-        if self._move is None or self._move.held:
+        self._awake()
+        if not self._driver.is_busy:
             self._follow_base()
-        command, wheels = self._command, self._wheels.current
-        if command is None:
-            if self._stops_owed:
-                self._stops_owed -= 1
-                self._output.publish(STILL, self._now())
-        elif self._move is not None:
-            if wheels is None:
-                self._halt(self._wheels.problem)
-        elif self._inbox.is_stale(command):
-            self._halt((self._wheels if wheels is None else self._poses.localisation).problem)
-        self._publish_status()
+        self._driver.supervise()
 
     def _follow_base(self) -> None:
         """The parameter shows the type in use, so that a dump of the parameters keeps it."""
@@ -161,47 +65,13 @@ class StepDriverNode(Node):
         if self._output.stamped != self._scenario.driver.stamped_cmd_vel:
             self.set_parameters([Parameter("driver.stamped_cmd_vel", value=self._output.stamped)])
 
-    def _publish_status(self) -> None:
-        status = DriverStatus()
-        if self._command is not None and self._move is not None:
-            status.driving, status.held = True, self._move.held
-            status.planner_id, status.step = self._command.planner_id, self._command.step
-        self._statuses.publish(status)
-
-    def _rewind(self) -> None:
-        self._wheels.forget()
-        self._poses.forget()
-        self._inbox.rewind()
-        self._halt("The clock went backwards.")
-
-    def _halt(self, reason: str) -> None:
-        now = self._now()
-        if self._move is not None:
-            self._output.publish(STILL, now)
-        self._finish(now, reason)
-
-    def _finish(self, stamp: float, failure: str) -> None:
-        command, self._command = self._command, None
-        left_tube, self._left_tube = self._left_tube, False
-        if self._move is not None:
-            self._move, self._stops_owed = None, _EXTRA_STOPS
-        if command is not None:
-            self._inbox.answer(command, stamp, failure, left_tube=left_tube)
-
     def _health(self) -> Health:
+        health = self._driver.health()
         if mismatch := self._output.mismatch():
             self.get_logger().warning(mismatch, throttle_duration_sec=10.0)
-        move, localisation = self._move, self._poses.localisation
-        blind = self._wheels.problem if self._wheels.current is None else ""
-        lost = localisation.problem if self._command and localisation.pose is None else ""
-        problem = mismatch or blind or (self._localised and lost) or self._inbox.problem
-        activity = "Standing." if move is None else "Held; waiting." if move.held else "Driving."
-        values = {
-            "dropped_wheel_odometry": self._wheels.dropped,
-            "turn_ratio": round(localisation.reckoner.turn_ratio, 3),
-        }
-        return Health(WARN if problem else OK, problem or activity, values)
+            return replace(health, level=WARN, message=mismatch)
+        return health
 
 
 def main() -> None:
-    run(StepDriverNode)
+    run(DriverNode)

@@ -80,8 +80,7 @@ class Goals:
                 return
             self.finish(Result.PREEMPTED, "A newer goal replaced this one.")
             self._goal, self._cancelling, loop.error = goal, False, None
-            loop.last_turn.begin(goal.heading)
-            loop.handshake.discard()
+            loop.begin_goal(goal.heading)
             loop.release("goal")
             loop.publish_status()
 
@@ -116,14 +115,13 @@ class Goals:
         self._status, goal, loop = status, self._goal, self._loop
         if goal is None:
             return
-        if status.outcome == Outcome.SATISFIED and not loop.turning:
-            outcome, reason = loop.last_turn.failure or (None, "")
+        if status.outcome == Outcome.SATISFIED and not loop.finishing:
+            outcome, reason = loop.failure or (None, "")
             self.finish(getattr(Result, outcome.upper()) if outcome else Result.NONE, reason)
-        elif status.outcome and not loop.turning:
+        elif status.outcome and not loop.finishing:
             self.finish(getattr(Result, status.outcome.upper()), status.reason)
-        elif (error := loop.error) is not None:
-            full = isinstance(error, RecordError)
-            self.finish(Result.RECORD_FAILED if full else Result.INVALID_START, str(error))
+        elif loop.error is not None and not isinstance(loop.error, RecordError):  # that pauses
+            self.finish(Result.INVALID_START, str(loop.error))
             loop.cancel()
         elif goal.handle is not None and not self._cancelling:
             if goal.handle.is_cancel_requested:

@@ -7,6 +7,8 @@ from typing import Any
 
 from nav_msgs.msg import OccupancyGrid
 from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.subscription import SubscriptionEventCallbacks
 
 from imdp_planner.errors import InputError
 from imdp_planner.geometry.obstacles import map_bounds
@@ -63,13 +65,23 @@ class MapInput:
         """Call this regularly too: tf may come after the costmap, or move its frame."""
         if (tf := self._loop.poses.tf) is None:
             return
+        pose = self._loop.pose_filter.current
         try:
-            mask = self._costmap.news(tf.tree)
+            mask = self._costmap.news(
+                tf.tree, None if pose is None else pose.point, self._loop.world
+            )
         except InputError as error:
             self._drop("obstacles", f"The costmap on {self._costmap_topic} has no place. {error}")
             return
         if mask is not None:
             self._take("obstacles", mask)
+
+    def recall_obstacles(self) -> None:
+        """A run record that was resumed may know of updates that the latched costmap lacks."""
+        world = self._loop.world
+        if world is not None and (layer := world.layers.get("obstacles")) is not None:
+            self._costmap.recall(layer.source)
+            self.place_costmap()
 
     def _follow_updates(self, node: Node) -> None:
         try:
@@ -82,7 +94,13 @@ class MapInput:
             return
         topic = f"{node.resolve_topic_name('obstacles')}_updates"
         receive = partial(self._on_costmap, self._costmap.update)
-        node.create_subscription(OccupancyGridUpdate, topic, receive, 100)
+        # Nav2 latches its last update, and others do not. Hearing each twice does no harm.
+        for durability in (DurabilityPolicy.VOLATILE, DurabilityPolicy.TRANSIENT_LOCAL):
+            quiet = SubscriptionEventCallbacks(use_default_callbacks=False)
+            qos = QoSProfile(depth=100, durability=durability)
+            node.create_subscription(
+                OccupancyGridUpdate, topic, receive, qos, event_callbacks=quiet
+            )
 
     def _on_map(self, layer: str, message: OccupancyGrid) -> None:
         topic, scenario = self._topics[layer], self._loop.scenario

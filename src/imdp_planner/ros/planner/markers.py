@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
@@ -16,10 +17,12 @@ from imdp_planner.arrays import Bools, Floats
 from imdp_planner.control.pose import TimedPose
 from imdp_planner.geometry.grid import Grid
 from imdp_planner.geometry.relief import Relief
-from imdp_planner.planning.status import Command
+from imdp_planner.ros.planner.step_loop import StepLoop
 from imdp_planner.ros.planner.task_loop import TaskLoop
 from imdp_planner.ros.shared.clocks import steady_timer
 from imdp_planner.ros.shared.messages import LATCHED, to_point
+from imdp_planner.safety.rolling.surroundings import Surroundings
+from imdp_planner.scenario.parameters import Scenario
 
 if TYPE_CHECKING:
     from imdp_planner.planning.planner import Planner
@@ -28,6 +31,8 @@ Color = tuple[float, float, float, float]
 
 _MAX_TILES = 10_000  # in a layer; a larger grid is drawn at every second or third cell
 _MAX_ARROWS = 1_000
+_MAX_SIDES = 3_000
+_BRAKING_POSES = 8
 _TRAIL_SPACING = 0.05  # m
 _TRAIL_POINTS = 5_000
 _TUBES = 50  # the latest that are drawn
@@ -48,17 +53,18 @@ class MarkerOutput:
         self._publisher = node.create_publisher(MarkerArray, "markers", LATCHED)
         steady_timer(node, loop.scenario.planner.marker_period, self._refresh)
         self._drawing = False
+        loop.pose_listeners.append(self._extend_trail)
+        if isinstance(loop, StepLoop):
+            loop.command_listeners.append(lambda command: self._tubes.append(command.tube))
 
-    def extend_trail(self, pose: TimedPose) -> None:
+    def _extend_trail(self, pose: TimedPose) -> None:
         if not self._trail or math.dist(self._trail[-1], pose.position) > _TRAIL_SPACING:
             self._trail.append(pose.position)
 
-    def add_tube(self, command: Command) -> None:
-        self._tubes.append(command.tube)
-
     def _refresh(self) -> None:
         loop, trail, tubes = self._loop, list(self._trail), list(self._tubes)
-        state = (loop.status, loop.world, trail and trail[-1].tolist())
+        status = replace(loop.status, replan_seconds=0.0) if loop.scenario.rolls else loop.status
+        state = (status, loop.world, trail and trail[-1].tolist())
         wanted = loop.is_open and self._publisher.get_subscription_count()
         if wanted and state != self._drawn and not self._drawing:
             self._drawn, self._drawing = state, True
@@ -70,7 +76,72 @@ class MarkerOutput:
 
 
 def draw(planner: "Planner", trail: list[Floats], tubes: list[Floats]) -> MarkerArray:
-    """The world, what has been learned of it, the policy, and the trail in the moves' tubes."""
+    """The world, what has been learned of it, the plan, and the trail."""
+    world = planner.world
+    markers = [
+        *(_rolling(planner) if planner.scenario.rolls else _steps(planner, tubes)),
+        *_regions(world.grid, world.touches),
+        _marker("trail", Marker.LINE_STRIP, trail if len(trail) > 1 else [], 0.03, 6, (1, 0, 0, 1)),
+        _lessons(world.grid, planner.lessons()),
+    ]
+    if world.relief is not None:
+        markers.append(_relief(world.relief, world.grid))
+    for marker in markers:
+        marker.header.frame_id = planner.scenario.world.frame_id
+    return MarkerArray(markers=markers)
+
+
+def _rolling(planner: "Planner") -> list[Marker]:
+    """What the gate keeps the body off, the route, the body, and what it would sweep in braking."""
+    roller = planner.roller
+    gate, routes = roller.gate, roller.attempt.guide.routes
+    surroundings, fix, checked = gate.surroundings, gate.fix, gate.checked
+    route = [point for each in routes for point in (*each.poses[::4, :2], each.poses[-1, :2])]
+    body, swept = [], []
+    if fix is not None:
+        body = [_body_at(planner.scenario, fix.pose)]
+    if checked is not None and gate.log.last.any():
+        poses, errors = checked.path
+        growth = np.hypot(*errors[:, :2].T) + surroundings.body.radius * errors[:, 2]
+        rows = np.linspace(0, len(poses) - 1, _BRAKING_POSES).astype(int)
+        bodies = [_body_at(planner.scenario, poses[row]) for row in rows]
+        grown = shapely.buffer(bodies, growth[rows] + surroundings.error, quad_segs=4)
+        swept = [shapely.union_all(shapely.convex_hull(shapely.union(grown[:-1], grown[1:])))]
+    return [
+        _forbidden(surroundings, tuple(surroundings.forbidden(gate.progress))),
+        _marker("route", Marker.LINE_STRIP, route, 0.02, 5, (0.0, 0.2, 0.8, 1.0)),
+        _marker("body", Marker.LINE_LIST, _sides(body), 0.02, 7, (0.0, 0.0, 0.0, 1.0)),
+        _marker("braking", Marker.LINE_LIST, _sides(swept), 0.015, 6, (0.9, 0.6, 0.0, 1.0)),
+    ]
+
+
+def _body_at(scenario: Scenario, pose: Floats) -> shapely.Geometry:
+    """The footprint, and the disc that keeps off the maps."""
+    world = scenario.world
+    body = shapely.Point(0, 0).buffer(max(world.robot_radius, 0.01), quad_segs=4)
+    if world.footprint is not None:
+        body |= shapely.Polygon(np.reshape(world.footprint, (-1, 2)))
+    cos, sin = math.cos(pose[2]), math.sin(pose[2])
+    return shapely.transform(body, lambda points: points @ [[cos, sin], [-sin, cos]] + pose[:2])
+
+
+def _sides(shapes: list[shapely.Geometry]) -> Iterator[Floats]:
+    """Both ends of each side of each shape."""
+    for ring in shapely.get_rings(shapely.get_parts(shapes)):
+        yield from shapely.get_coordinates(ring).repeat(2, axis=0)[1:-1]
+
+
+@lru_cache(maxsize=1)
+def _forbidden(surroundings: Surroundings, groups: tuple[int, ...]) -> Marker:
+    """Their outlines. Of a very long one, the longest sides are drawn."""
+    sides = np.vstack([surroundings.hazards.areas[group].outline for group in groups])
+    longest = np.argsort(np.hypot(*(sides[:, :2] - sides[:, 2:]).T))[-_MAX_SIDES:]
+    ends = sides[longest].reshape(-1, 2)
+    return _marker("forbidden", Marker.LINE_LIST, ends, 0.03, 4, (0.6, 0.0, 0.0, 1.0))
+
+
+def _steps(planner: "Planner", tubes: list[Floats]) -> list[Marker]:
+    """What has been learned of each cell, the policy, and the moves' tubes."""
     world, view = planner.world, planner.view()
     grid = world.grid
     everywhere = np.ones(grid.size, dtype=np.bool_)
@@ -84,22 +155,14 @@ def draw(planner: "Planner", trail: list[Floats], tubes: list[Floats]) -> Marker
     shown = _thinned(grid, _MAX_ARROWS)[0]
     acting = shown & (view.policy >= 0)
     aims = grid.centers[view.policy[acting]] - grid.centers[acting]
-    markers = [
+    return [
         uncertainty,
         _tiles("safe_set", grid, view.safe, 1, (0.0, 0.62, 0.45, 0.4)),
         _tiles("forbidden", grid, world.forbidden, 2, (0.15, 0.15, 0.15, 0.9)),
-        *_regions(grid, world.touches),
         _arrows("drift", grid.centers[shown], view.drift[shown], (0.35, 0.35, 0.35, 1.0)),
         _arrows("policy", grid.centers[acting], aims, (0.0, 0.2, 0.8, 1.0)),
-        _marker("trail", Marker.LINE_STRIP, trail if len(trail) > 1 else [], 0.03, 6, (1, 0, 0, 1)),
         _marker("tubes", Marker.LINE_LIST, _outlines(tubes), 0.015, 6, (0.9, 0.6, 0.0, 1.0)),
-        _lessons(grid, planner.lessons()),
     ]
-    if world.relief is not None:
-        markers.append(_relief(world.relief, grid))
-    for marker in markers:
-        marker.header.frame_id = planner.scenario.world.frame_id
-    return MarkerArray(markers=markers)
 
 
 def _outlines(tubes: list[Floats]) -> Iterator[Floats]:

@@ -11,13 +11,14 @@ from std_srvs.srv import Trigger
 from imdp_planner.action import SatisfyTask
 from imdp_planner.geometry.world import build_world
 from imdp_planner.msg import PlannerStatus
-from imdp_planner.planning.status import Outcome, Phase
+from imdp_planner.planning.status import Outcome, Phase, format_overall
 from imdp_planner.ros.planner.goals import Goals
 from imdp_planner.ros.planner.map_input import MapInput
 from imdp_planner.ros.planner.markers import MarkerOutput
 from imdp_planner.ros.planner.pose_goals import PoseGoals
+from imdp_planner.ros.planner.rolling_loop import RollingLoop
+from imdp_planner.ros.planner.step_loop import StepLoop
 from imdp_planner.ros.planner.task_action import serve_tasks
-from imdp_planner.ros.planner.task_loop import TaskLoop
 from imdp_planner.ros.shared.clocks import ros_time, steady_timer
 from imdp_planner.ros.shared.diagnostics import ERROR, OK, WARN, Health, publish_diagnostics
 from imdp_planner.ros.shared.messages import describe_odds
@@ -41,13 +42,13 @@ class PlannerNode(LifecycleNode):
     def __init__(self) -> None:
         super().__init__("planner_node")
         scenario = read_scenario(self, ADJUSTABLE)
-        self._loop = loop = TaskLoop(self, scenario)
+        self._loop = loop = (
+            RollingLoop(self, scenario) if scenario.rolls else StepLoop(self, scenario)
+        )
         self._configured = self._active = False
         self._logged = ("", 0.0)
         self._maps = MapInput(self, loop, self._on_map)
-        self._markers = MarkerOutput(self, loop)
-        loop.pose_listeners.append(self._markers.extend_trail)
-        loop.command_listeners.append(self._markers.add_tube)
+        MarkerOutput(self, loop)
         self._goals = Goals(self, loop, lambda: self._active and loop.is_open)
         serve_tasks(self, loop, self._goals)
         PoseGoals(self, loop, self._goals)
@@ -116,9 +117,11 @@ class PlannerNode(LifecycleNode):
 
             record = scenario.planner.record
             with surveyed(scenario, world, scenario.simulator.seed, record) as (mapped, world):
-                return Planner(mapped, world=world, record=record, clock=clock)
+                return Planner(
+                    mapped, world=world, record=record, clock=clock, executor=loop.executor
+                )
 
-        loop.open(build)
+        loop.open(build, self._maps.recall_obstacles)
         loop.new_maps |= maps  # a record that is resumed brings its own, which are older
 
     def _serve(self, name: str, act: Callable[[], None]) -> None:
@@ -151,15 +154,15 @@ class PlannerNode(LifecycleNode):
         self._loop.publish_status()
 
     def _log_progress(self, status: PlannerStatus) -> None:
-        summary, (last, logged_at) = _summary(status), self._logged
+        summary, (last, logged_at) = _summary(status, self._loop.scenario.rolls), self._logged
         due = status.outcome or time.monotonic() - logged_at > _PROGRESS_PERIOD
         if due and summary != last:
             self._logged = summary, time.monotonic()
             self.get_logger().info(summary)
         if self._loop.scenario.planner.exit_when_done:
-            if self._loop.error is not None:
+            if self._loop.error is not None and not self._loop.finishing:
                 raise self._loop.error
-            if status.outcome and not self._loop.turning:
+            if status.outcome and not self._loop.finishing:
                 raise SystemExit(status.outcome != Outcome.SATISFIED)
 
     def _health(self) -> Health:
@@ -167,7 +170,9 @@ class PlannerNode(LifecycleNode):
         status, trouble = loop.status, loop.trouble()
         shown = ("p_overall", "p_lower", "phase", "steps", "samples", "laps")
         values = {key: getattr(status, key) for key in shown}
-        values["dropped_poses"] = loop.handshake.poses.dropped
+        values["dropped_poses"] = loop.pose_filter.dropped
+        if isinstance(loop, RollingLoop):
+            values["late_commands"] = loop.dispatcher.late
         if status.outcome is not None:
             fine = status.outcome in (Outcome.SATISFIED, Outcome.CANCELLED)
             return Health(
@@ -179,8 +184,13 @@ class PlannerNode(LifecycleNode):
         return Health(level, trouble or str(status.phase), values)
 
 
-def _summary(status: PlannerStatus) -> str:
+def _summary(status: PlannerStatus, rolls: bool) -> str:
     laps = f"{status.laps} laps, " if status.laps else ""
+    if rolls:
+        return (
+            f"{status.outcome or status.phase}: probability {format_overall(status.p_overall)}; "
+            f"{laps}{status.samples} samples. {status.reason}"
+        ).strip()
     return (
         f"{status.outcome or status.phase}: {describe_odds(status)}; {laps}{status.steps} steps, "
         f"{status.samples} samples. {status.reason}"

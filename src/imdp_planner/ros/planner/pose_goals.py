@@ -88,18 +88,19 @@ class _PoseGoal(Goal):
         self._point, self.heading = (x, y), yaw if any((q.x, q.y, q.z, q.w)) else None
 
     def begin(self, planner: "Planner") -> None:
-        planner.set_goal(self._point, self._tolerance)
+        planner.set_goal(self._point, self._tolerance, heading=self.heading)
 
     def feedback(self, status: PlannerStatus) -> Any:
-        """The distance is the straight one."""
+        """Without a route, the distance is the straight one."""
         loop, feedback = self._loop, self._feedback
         feedback.navigation_time = _duration(loop.now() - self._started)
-        if (pose := loop.handshake.poses.current) is not None:
+        if (pose := loop.pose_filter.current) is not None:
             feedback.current_pose = to_pose(pose)
             feedback.current_pose.header.frame_id = status.header.frame_id
-            distance = min(math.dist(pose.position[:2], self._point), _LONGEST)
-            feedback.distance_remaining = distance
-            feedback.estimated_time_remaining = _duration(distance / loop.scenario.driver.max_speed)
+            straight = min(math.dist(pose.position[:2], self._point), _LONGEST)
+            way, seconds = loop.way_left() or (straight, straight / loop.scenario.driver.max_speed)
+            feedback.distance_remaining = way
+            feedback.estimated_time_remaining = _duration(seconds)
         return feedback
 
 

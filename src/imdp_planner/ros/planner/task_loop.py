@@ -1,10 +1,10 @@
-"""Carries measurements to the planner's thread, and its commands to the robot."""
+"""What the planner node does whether the robot steps or rolls: holds, jobs, poses and status."""
 
 import gc
-import math
 import secrets
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import replace
+from concurrent.futures import Executor
 from functools import partial
 from operator import methodcaller
 from typing import TYPE_CHECKING, TypeVar
@@ -14,25 +14,15 @@ from rclpy.duration import Duration
 from rclpy.node import Node
 
 from imdp_planner.control.awake import AwakeClock
-from imdp_planner.control.handshake import Handshake, PositionFix
-from imdp_planner.control.last_turn import LastTurn, turn_command
 from imdp_planner.control.pose import PoseFilter, TimedPose
 from imdp_planner.errors import PlannerError, RecordError
 from imdp_planner.geometry.world import World
-from imdp_planner.msg import DriverStatus, PlannerStatus, RegionCommand, StepResult
-from imdp_planner.planning.status import Command, Outcome, Phase, Status
+from imdp_planner.msg import PlannerStatus
+from imdp_planner.planning.status import Outcome, Phase, Status
 from imdp_planner.ros.planner.worker import Worker
 from imdp_planner.ros.shared.clocks import RosTime
-from imdp_planner.ros.shared.messages import (
-    LATCHED,
-    from_pose,
-    seconds,
-    to_command,
-    to_header,
-    to_status,
-    topic_name,
-)
-from imdp_planner.ros.shared.pose_input import PoseInput, best_effort, pose_source
+from imdp_planner.ros.shared.messages import LATCHED, from_pose, to_header, to_status, topic_name
+from imdp_planner.ros.shared.pose_input import PoseInput, best_effort
 from imdp_planner.scenario.maps import OccupancyMap
 from imdp_planner.scenario.parameters import Scenario
 
@@ -41,14 +31,11 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
-_BLOCKED_PERIOD = 0.5  # s between looks at a closed way
 
-
-class TaskLoop:
+class TaskLoop(ABC):
     """The planner node's work. Every method runs in the node's thread.
 
-    The ``Planner`` is touched only inside jobs, which the worker runs in order. No command leaves
-    while a job is waiting, so none can be sent for a task that has just been replaced.
+    The ``Planner``'s task and world are changed only inside jobs, which the worker runs in order.
 
     Attributes:
         scenario: The node's parameters.
@@ -57,13 +44,15 @@ class TaskLoop:
         error: Why the planner refuses to go on from here, until that changes.
         new_maps: The latest of each layer that the planner has yet to see. They are taken in when
             it has nothing else to do and before each plan, so there is never a backlog.
-        last_turn: Follows a satisfied task whose goal has a heading.
         listeners: Are given each status that is published.
         pose_listeners: Are given each good pose.
-        command_listeners: Are given each new command.
+        pose_filter: Has the pose that the planner goes by.
+        executor: Is to run the planner's searches for routes, if any is.
     """
 
     _planner: "Planner"
+    pose_filter: PoseFilter
+    executor: Executor | None = None
 
     def __init__(self, node: Node, scenario: Scenario) -> None:
         self.scenario = scenario
@@ -71,32 +60,23 @@ class TaskLoop:
         self.world: World | None = None
         self.error: PlannerError | None = None
         self.new_maps: dict[str, OccupancyMap] = {}
-        self.last_turn = LastTurn(scenario.planner.heading_tolerance)
         self.listeners: list[Callable[[PlannerStatus], None]] = []
         self.pose_listeners: list[Callable[[TimedPose], None]] = []
-        self.command_listeners: list[Callable[[Command], None]] = []
         self.worker = Worker(node, self.advance)
         self._awake = awake = AwakeClock()
-        self._look_at = -math.inf
-        self.handshake = Handshake(scenario, self._report, awake, pose_source(node, scenario))
         self.now = RosTime(node, self._rewind)
         self.poses = PoseInput(node, scenario, self.now, awake, self)
         wheel_topic = topic_name(node, "wheel_odom")
         self._wheels = PoseFilter(wheel_topic, scenario.planner.pose_timeout, awake, queued=True)
-        self._command_topic = topic_name(node, "region_command")
         self._log = node.get_logger()
         self._id = secrets.randbits(63) + 1
-        self._last_step = self._turns = 0  # turns are numbered among the planner's steps
         self._formula = scenario.task.formula
         self._holds: dict[str, str] = {}
         self._open = self._sighted = False
         self._fault = self._last_fault = ""
         self._faults = 0
         self._changed = False
-        self._commands = node.create_publisher(RegionCommand, "region_command", 10)
         self._statuses = node.create_publisher(PlannerStatus, "planner_status", LATCHED)
-        node.create_subscription(StepResult, "step_result", self._on_result, 10)
-        node.create_subscription(DriverStatus, "driver_status", self._on_driver, 1)
         if not scenario.planner.pose_from_tf:
             node.create_subscription(Odometry, "wheel_odom", self._on_wheels, best_effort(5))
 
@@ -114,26 +94,47 @@ class TaskLoop:
         return "goal" in self._holds
 
     @property
-    def turning(self) -> bool:
-        return self.status.outcome is Outcome.SATISFIED and self.last_turn.heading is not None
+    @abstractmethod
+    def finishing(self) -> bool:
+        """Whether the task has its outcome, and the robot has yet to turn or to come to rest."""
 
     @property
-    def may_move(self) -> bool:
-        return not self._holds and (self.status.outcome is None or self.turning)
+    def failure(self) -> tuple[Outcome, str] | None:
+        """Why a goal is not reached although its task is satisfied."""
+        return None
+
+    @abstractmethod
+    def advance(self) -> None:
+        """Do whatever has become possible."""
+
+    @abstractmethod
+    def begin_goal(self, heading: float | None) -> None:
+        """The planner has been given a new task, which ends facing this way (rad), if any."""
+
+    @abstractmethod
+    def cancel(self) -> None:
+        """End the task, and stop the robot."""
+
+    def way_left(self) -> tuple[float, float] | None:
+        """The length (m) and the time (s) of the route that is left, if there is one."""
+        return None
 
     def hold(self, cause: str, reason: str) -> None:
         """Stop the robot until ``release`` is called with the same cause."""
         self._changed |= self._holds.get(cause) != reason
         self._holds[cause] = reason
-        self.handshake.withdraw()
 
     def release(self, cause: str) -> None:
         if (reason := self._holds.pop(cause, None)) is not None:
             self._fault = "" if self._fault == reason else self._fault
-            self.handshake.failures, self.error, self._changed = 0, None, True
+            self.error, self._changed = None, True
+            self._released(cause)
 
-    def open(self, build: Callable[[], "Planner"]) -> None:
-        """Build the planner in its thread. An error there ends the node."""
+    def open(self, build: Callable[[], "Planner"], built: Callable[[], None]) -> None:
+        """Build the planner in its thread, and call ``built`` before it takes any new map.
+
+        An error there ends the node.
+        """
         self.hold("planner", "Loading the planner.")
         self._open = True
 
@@ -146,8 +147,9 @@ class TaskLoop:
         def opened(_: None) -> None:
             # A new planner's numbers may be ones that the driver has seen.
             self._id = secrets.randbits(63) + 1
-            self._last_step = self._turns = self.handshake.withdrawn_step = 0
             if self._open:
+                self._opened()
+                built()
                 self.release("planner")
 
         self.worker.submit(work, lambda _: None)
@@ -157,9 +159,8 @@ class TaskLoop:
         """Let go of the planner, and of all that it has not recorded."""
         self.hold("planner", "The node is not configured.")
         if self._open:
-            self.call(lambda planner: planner.close(), lambda _: self.handshake.discard())
+            self.call(lambda planner: planner.close(), lambda _: self._discard())
         self._open = False
-        self.last_turn.begin(None)
 
     def call(
         self,
@@ -181,14 +182,8 @@ class TaskLoop:
 
         self.worker.submit(work, finished, failed or self._on_error)
 
-    def cancel(self) -> None:
-        self.last_turn.give_up(Outcome.CANCELLED, "The turn to the goal's heading was cancelled.")
-        self.handshake.discard()
-        self._changed = True
-        self.call(lambda planner: planner.cancel(), lambda _: self.handshake.discard())
-
     def see(self, pose: TimedPose) -> None:
-        if refusal := self.handshake.see(pose, self.now()):
+        if refusal := self._admit(pose, self.now()):
             self.warn(refusal)
         else:
             self._sighted = True
@@ -197,7 +192,7 @@ class TaskLoop:
         self.advance()
 
     def refuse(self, reason: str, *, lost: bool) -> None:
-        poses = self.handshake.poses
+        poses = self.pose_filter
         if lost:
             poses.lose(reason)
         else:
@@ -214,41 +209,18 @@ class TaskLoop:
             if refusal != self._fault:
                 self._note(refusal)
 
-    def advance(self) -> None:
-        """Do whatever has become possible."""
-        now, handshake = self.now(), self.handshake
-        if handshake.failures >= self.scenario.planner.max_failures and not self.paused:
-            failures = f"Paused after {handshake.failures} failed steps; call resume."
-            self.hold("pause", f"{failures} {self._last_fault}")
-        if self._open and not self.worker.busy:
-            afresh = self.may_move and self._awake() >= self._look_at
-            if fix := handshake.measure(now, afresh=afresh):
-                self._take_maps()
-                (self._turn if self.turning else self._plan)(fix)
-            elif self.may_move and self._commands.get_subscription_count():
-                self._send(now)
-        if self._open and not self.worker.busy and (self.may_move or handshake.in_flight):
-            self.poses.ask(handshake.awaits_pose)
-        if self._open and not self.worker.busy:
-            self._take_maps()
-        if self._changed:
-            self.publish_status()
-
     def publish_status(self) -> None:
         self._changed = False
         now, message = self.now(), to_status(self.status)
         message.header = to_header(now, self.scenario.world.frame_id)
         message.formula, message.paused = self._formula, self.paused
-        if self.turning:
-            message.reason = self.trouble() or "Turning to the goal's heading."
-        elif self.status.outcome is Outcome.SATISFIED and self.last_turn.failure:
-            _, message.reason = self.last_turn.failure
-        elif self.status.outcome is None:
+        if self.status.outcome is None:
             trouble, blocked = self.trouble(), self.status.phase is Phase.BLOCKED
             both = f"{self.status.reason} {trouble}".strip()
             message.reason = both if blocked else trouble or self.status.reason
         message.faults, message.last_fault = self._faults, self._last_fault
-        message.planner_id, message.withdrawn_step = self._id, self.handshake.withdrawn_step
+        message.planner_id = self._id
+        self._complete(message)
         self._statuses.publish(message)
         for listener in self.listeners:
             listener(message)
@@ -265,33 +237,32 @@ class TaskLoop:
             return str(self.error)
         if not self.now():
             return "use_sim_time is set, but nothing has arrived on /clock."
-        if self.handshake.poses.current and not self._commands.get_subscription_count():
-            topic = self._command_topic
-            return f"Nothing listens on {topic}. Start the step driver or the simulator."
-        if self.worker.busy and self.status.phase is Phase.WAITING and not self._fault:
-            return "Making the first plan."
-        reasons = (self._fault, self.handshake.waiting_for())
-        return " ".join(dict.fromkeys(filter(None, reasons)))
+        return self._waiting_for()
 
-    def _send(self, now: float) -> None:
-        if due := self.handshake.due(now):
-            command, stamp = due
-            header = to_header(stamp, self.scenario.world.frame_id)
-            message = to_command(command, header, self._id)
-            if self.turning:
-                message.turn_only, message.heading = True, self.last_turn.heading
-            self._commands.publish(message)
+    @abstractmethod
+    def _waiting_for(self) -> str:
+        """``trouble``, for a planner that is free to go on."""
 
-    def _on_result(self, result: StepResult) -> None:
-        stamp = seconds(result.header.stamp) or self.now()
-        if result.left_tube and self._open and self.handshake.is_undisturbed(result.step, stamp):
-            self.call(lambda planner: planner.left_tube())
-        self.handshake.hear(result.step, stamp, result.success, result.reason)
-        self.advance()
+    @abstractmethod
+    def _admit(self, pose: TimedPose, now: float) -> str:
+        """Take a pose in. Returns what is wrong with it, if it was dropped."""
 
-    def _on_driver(self, status: DriverStatus) -> None:
-        if status.driving and status.planner_id == self._id:
-            self.handshake.hear_driving(status.step, status.held)
+    @abstractmethod
+    def _opened(self) -> None:
+        """There is a new planner."""
+
+    @abstractmethod
+    def _released(self, cause: str) -> None:
+        """A hold has ended."""
+
+    def _complete(self, message: PlannerStatus) -> None:  # noqa: B027
+        """Add to a status what only this kind of loop knows."""
+
+    def _discard(self) -> None:  # noqa: B027
+        """Let go of a command that has been planned, if there is one."""
+
+    def _map_taken(self, clear: bool) -> None:  # noqa: B027
+        """The planner has a new map. ``clear``: the last command may be driven to its end."""
 
     def _on_wheels(self, message: Odometry) -> None:
         wheels = from_pose(message, 2)
@@ -301,15 +272,8 @@ class TaskLoop:
     def _rewind(self) -> None:
         self._wheels.forget()
         self.poses.forget()
-        self.handshake.rewind()
 
     def _take_maps(self) -> None:
-        def taken(clear: bool) -> None:
-            self._look_at = -math.inf
-            if not clear:
-                self.handshake.discard()
-                self._changed = True
-
         def refused(layer: str, error: PlannerError) -> None:
             self.warn(reason := f"The new {layer} was dropped. {error}")
             if layer != "map":
@@ -317,46 +281,15 @@ class TaskLoop:
 
         while self.new_maps:
             layer, grid = self.new_maps.popitem()
-            self.call(methodcaller("update_world", **{layer: grid}), taken, partial(refused, layer))
-
-    def _plan(self, fix: PositionFix) -> None:
-        def planned(command: Command | None) -> None:
-            self.error = None
-            if command is not None:
-                self._offer(replace(command, step=command.step + self._turns))
-            elif self.status.phase is Phase.BLOCKED:
-                self._look_at = self._awake() + _BLOCKED_PERIOD
-
-        if fix.learn:
-            self._fault = ""
-        self.call(lambda p: p.step(fix.position, learn=fix.learn, heading=fix.heading), planned)
-
-    def _turn(self, fix: PositionFix) -> None:
-        def checked(command: Command | None) -> None:
-            if command is None:
-                reason = "The robot is at the goal, but has no room to slide as it turns there."
-                self.last_turn.give_up(Outcome.NO_SAFE_MOVE, reason)
-            elif self.turning:
-                self._turns += 1
-                self._offer(command)
-            self._changed = True
-
-        self._changed, step = True, self._last_step + 1
-        if (turn := self.last_turn.left(fix)) is not None:
-            self.call(lambda planner: turn_command(planner, fix, turn, step), checked)
-
-    def _offer(self, command: Command) -> None:
-        self._last_step = command.step
-        self.handshake.offer(command)
-        for listener in self.command_listeners:
-            listener(command)
+            update = methodcaller("update_world", **{layer: grid})
+            self.call(update, self._map_taken, partial(refused, layer))
 
     def _on_error(self, error: PlannerError) -> None:
-        """A bad start is tried again at the next rest. A full disk waits for resume."""
+        """A bad start is tried again with a later pose. A full disk waits for resume."""
         if str(error) != str(self.error):
             self._log.error(str(error))
             self._note(str(error))
-        self.handshake.discard()
+        self._discard()
         if isinstance(error, RecordError):
             self.hold("pause", f"{error} Then call resume.")
         self.error, self._changed = error, True

@@ -42,8 +42,8 @@ class SimulatedTime:
         period: The simulated time of one tick (s).
     """
 
-    def __init__(self, node: Node, settings: SimulatorParameters) -> None:
-        self.period = 1 / settings.rate
+    def __init__(self, node: Node, settings: SimulatorParameters, period: float) -> None:
+        self.period = period
         self._node = node
         self._ticks = 1  # ROS takes time zero for "not set"
         self._publisher = (
@@ -51,13 +51,17 @@ class SimulatedTime:
         )
 
     def now(self) -> float:
+        return self.after(0)
+
+    def after(self, ticks: int) -> float:
+        """The time that ``advance`` will return."""
         if self._publisher is None:
             return ros_time(self._node)
-        return round(self._ticks * self.period, 9)
+        return round((self._ticks + ticks) * self.period, 9)
 
-    def advance(self) -> float:
-        """Begin the next tick, and return its time."""
-        self._ticks += 1
+    def advance(self, ticks: int = 1) -> float:
+        """Let so many ticks pass, and return the time."""
+        self._ticks += ticks
         if self._publisher is not None:
             self._publisher.publish(ClockMessage(clock=to_stamp(self.now())))
         return self.now()

@@ -1,7 +1,7 @@
 """Conversions between ROS messages and the library's values."""
 
 import math
-from dataclasses import fields
+from dataclasses import astuple, fields
 
 import numpy as np
 from builtin_interfaces.msg import Time
@@ -11,6 +11,7 @@ from geometry_msgs.msg import (
     PoseWithCovarianceStamped,
     Quaternion,
     TransformStamped,
+    Twist,
     Vector3,
 )
 from nav_msgs.msg import OccupancyGrid, Odometry
@@ -21,10 +22,13 @@ from std_msgs.msg import Header
 
 from imdp_planner.arrays import Floats
 from imdp_planner.control.pose import TimedPose, same_frame
+from imdp_planner.control.rolling.link import DriverReport, PlannedVelocity
 from imdp_planner.errors import InputError
 from imdp_planner.geometry.sections import Sections
-from imdp_planner.msg import PlannerStatus, RegionCommand, TubePoint
+from imdp_planner.msg import DriverStatus, PlannerStatus, RegionCommand, TubePoint, VelocityCommand
 from imdp_planner.planning.status import Command, Status, format_bounds, format_overall
+from imdp_planner.safety.rolling.commands import BrakingPlan
+from imdp_planner.safety.velocity import Velocity
 from imdp_planner.scenario.maps import OccupancyMap
 from imdp_planner.scenario.values import LARGEST_NUMBER
 
@@ -134,15 +138,53 @@ def from_tube(command: RegionCommand) -> Sections:
     return Sections(rows[:, 0], rows[:, 1], command.round)
 
 
+def to_twist(velocity: Velocity) -> Twist:
+    twist = Twist()
+    twist.linear.x, twist.linear.y = velocity.forward, velocity.sideways
+    twist.angular.z = velocity.turn
+    return twist
+
+
+def from_twist(twist: Twist) -> Velocity:
+    return Velocity(twist.linear.x, twist.linear.y, twist.angular.z)
+
+
+def to_velocity_command(command: PlannedVelocity, frame: str) -> VelocityCommand:
+    plan = command.plan
+    return VelocityCommand(
+        header=to_header(plan.time, frame),
+        planner_id=command.planner_id,
+        number=command.number,
+        velocity=to_twist(Velocity(*plan.velocity.tolist())),
+        braking_time=float(plan.seconds),
+        deadline=to_stamp(command.deadline),
+    )
+
+
+def from_velocity_command(message: VelocityCommand) -> PlannedVelocity:
+    velocity = np.array(astuple(from_twist(message.velocity)))
+    plan = BrakingPlan(seconds(message.header.stamp), velocity, message.braking_time)
+    return PlannedVelocity(message.planner_id, message.number, plan, seconds(message.deadline))
+
+
+def to_driver_status(report: DriverReport) -> DriverStatus:
+    shared = report._asdict()
+    return DriverStatus(step=shared.pop("number"), **shared)
+
+
+def from_driver_status(status: DriverStatus) -> DriverReport:
+    return DriverReport(
+        status.planner_id, status.step, status.driving, status.objection, status.overridden
+    )
+
+
 def to_status(status: Status) -> PlannerStatus:
     """The fields that the library's status and the message share."""
-    message = PlannerStatus(
-        outcome=str(status.outcome or ""),
-        blocking_cells=[to_point(cell) for cell in status.blocking_cells],
-    )
+    message = PlannerStatus(blocking_cells=[to_point(cell) for cell in status.blocking_cells])
     for name in (entry.name for entry in fields(status)):
-        if name not in ("outcome", "blocking_cells") and hasattr(message, name):
-            setattr(message, name, type(getattr(message, name))(getattr(status, name)))
+        value = getattr(status, name)
+        if name != "blocking_cells" and value is not None and hasattr(message, name):
+            setattr(message, name, type(getattr(message, name))(value))
     return message
 
 

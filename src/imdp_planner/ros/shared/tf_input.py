@@ -123,9 +123,9 @@ class TfInput(TfListener):
 
     def _checked_stamp(self, located: Located, way: str) -> float:
         timeout = self._scenario.planner.pose_timeout
-        if located.stamp is None or located.oldest is None:
+        if located.stamp is None or located.heard is None:
             raise TransformError(f"Every link {way} is static. Check driver.base_frame_id.")
-        if located.stamp - located.oldest > timeout:
+        if located.stamp - located.heard > timeout:
             raise TransformError(
                 f"A link {way} is more than {timeout:g} s behind the wheels. Check that the "
                 "localiser runs and that its sensor's data arrive."

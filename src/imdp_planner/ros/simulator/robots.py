@@ -1,4 +1,4 @@
-"""The two robots of the simulator node, each with its topics."""
+"""The simulator node's two robots that move in steps, each with its topics."""
 
 import math
 import time
@@ -21,10 +21,13 @@ from imdp_planner.simulation.plant import Plant
 from imdp_planner.simulation.rover import Rover
 from imdp_planner.simulation.unicycle import Unicycle
 
-_BASE_TIMEOUT = 0.5  # s without cmd_vel, after which the base stops, as a real one does
+BASE_TIMEOUT = 0.5
+"""The time without cmd_vel after which the base stops, as a real one does (s)."""
 
 
-class _Robot:
+class SimulatedRobot:
+    """What the robots share."""
+
     def __init__(self, node: Node, scenario: Scenario, clock: SimulatedTime) -> None:
         self._node = node
         self._scenario = scenario
@@ -39,7 +42,7 @@ class _Robot:
         )
 
 
-class DiscreteRobot(_Robot):
+class DiscreteRobot(SimulatedRobot):
     """The paper's robot. It takes region_command itself, and makes each step in one leap."""
 
     def __init__(self, node: Node, scenario: Scenario, world: World, clock: SimulatedTime) -> None:
@@ -78,7 +81,7 @@ class DiscreteRobot(_Robot):
             self.tick()
 
 
-class WheeledRobot(_Robot):
+class WheeledRobot(SimulatedRobot):
     """A base that takes cmd_vel: the unicycle, or the rover in contact physics.
 
     When it owns the clock and may hurry, each cmd_vel brings on the next tick, and time waits
@@ -103,7 +106,7 @@ class WheeledRobot(_Robot):
 
     def tick(self) -> None:
         if self._lockstep and self._velocity != STILL:
-            if time.monotonic() - self._commanded_at < _BASE_TIMEOUT:
+            if time.monotonic() - self._commanded_at < BASE_TIMEOUT:
                 return
             self._velocity = STILL
         self._advance()
@@ -126,7 +129,7 @@ class WheeledRobot(_Robot):
 
     def _advance(self) -> None:
         previous, self._stamp = self._stamp, self._clock.advance()
-        if not 0 <= self._stamp - self._commanded_stamp <= _BASE_TIMEOUT + self._clock.period:
+        if not 0 <= self._stamp - self._commanded_stamp <= BASE_TIMEOUT + self._clock.period:
             self._velocity = STILL
         robot, velocity = self.plant, self._velocity
         robot.advance(velocity.forward, velocity.sideways, velocity.turn, self._stamp - previous)

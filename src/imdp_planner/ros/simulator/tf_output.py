@@ -3,7 +3,6 @@
 import cmath
 
 import numpy as np
-from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
 
 from imdp_planner.control.pose import TimedPose, same_frame
@@ -28,16 +27,25 @@ class TfOutput:
 
     def publish(self, truth: TimedPose, wheels: TimedPose | None = None) -> None:
         """The wheels' link and the correction that makes it true, or else one true link."""
+        if wheels is None or same_frame(truth.frame, wheels.frame):
+            self._send([(truth, self._base)])
+        else:
+            self._send([(_correction(truth, wheels), wheels.frame), (wheels, self._base)])
+
+    def publish_late(self, wheels: TimedPose, measured: tuple[TimedPose, TimedPose] | None) -> None:
+        """The wheels' link, and the correction for a pose with the wheels at its stamp, if any."""
+        corrections = [(_correction(*measured), wheels.frame)] if measured else []
+        self._send([*corrections, (wheels, self._base)])
+
+    def _send(self, links: list[tuple[TimedPose, str]]) -> None:
         publisher = self._publisher
         if publisher is not None and publisher.get_subscription_count():
-            publisher.publish(publisher.msg_type(transforms=self._links(truth, wheels)))
+            transforms = [to_transform(pose, child) for pose, child in links]
+            publisher.publish(publisher.msg_type(transforms=transforms))
 
-    def _links(self, truth: TimedPose, wheels: TimedPose | None) -> list[TransformStamped]:
-        if wheels is None or same_frame(truth.frame, wheels.frame):
-            return [to_transform(truth, self._base)]
-        rotation = truth.heading - wheels.heading
-        origin = truth.point - wheels.point * cmath.rect(1, rotation)
-        correction = TimedPose(
-            truth.stamp, np.array([origin.real, origin.imag]), rotation, truth.frame
-        )
-        return [to_transform(correction, wheels.frame), to_transform(wheels, self._base)]
+
+def _correction(pose: TimedPose, wheels: TimedPose) -> TimedPose:
+    """The wheels' frame in the pose's."""
+    rotation = pose.heading - wheels.heading
+    origin = pose.point - wheels.point * cmath.rect(1, rotation)
+    return TimedPose(pose.stamp, np.array([origin.real, origin.imag]), rotation, pose.frame)
