@@ -9,10 +9,12 @@ from imdp_planner.formats.campaign_folder import FORMAT, VERSION, record_path, w
 from imdp_planner.formats.record_entries import (
     FrameEntry,
     Header,
+    LayerEntry,
     RecordedMap,
     RecordedMeasurement,
     RecordedRelief,
     RecordedWorld,
+    RollEntry,
     StepEntry,
     TaskEntry,
     WorldEntry,
@@ -47,16 +49,7 @@ class Script:
     def world(self, shape=None, heights=None, polygons=None, **maps):
         """Change the world. A map is its blocked pixels, of 0.1 m; the robot's radius is 0.3 m."""
         self.grid = Grid(self.grid.lower, 1.0, shape or self.grid.shape)
-        layers = [
-            RecordedMap(
-                name=name,
-                resolution=0.1,
-                origin=(0, 0, 0),
-                shape=blocked.shape,
-                blocked=pack(np.packbits(blocked), np.uint8),
-            )
-            for name, blocked in maps.items()
-        ]
+        layers = [self._map(name, blocked) for name, blocked in maps.items()]
         changes = {
             "shape": self.grid.shape,
             "forbidden": pack(np.ones(self.grid.size), np.bool_),
@@ -67,6 +60,53 @@ class Script:
         }
         self.lines.append(WorldEntry(world=self.lines[0].world.model_copy(update=changes)))
         return self
+
+    def layer(self, blocked, name="obstacles"):
+        recorded = None if blocked is None else self._map(name, blocked)
+        self.lines.append(LayerEntry(name=name, map=recorded, replaces=None))
+        return self
+
+    @staticmethod
+    def _map(name, blocked):
+        packed = pack(np.packbits(blocked), np.uint8)
+        return RecordedMap(
+            name=name, resolution=0.1, origin=(0, 0, 0), shape=blocked.shape, blocked=packed
+        )
+
+    def rolling(self, formula="G !Haz & F Goal", fresh=True, **parameters):
+        """A task for a body of 0.8 m by 0.4 m."""
+        self.task(formula, fresh)
+        footprint = [0.4, 0.2, -0.4, 0.2, -0.4, -0.2, 0.4, -0.2]
+        self.lines[-1].parameters.update({"world.footprint": footprint} | parameters)
+        return self
+
+    def roll(self, times, xs, y=2.0, heading=0.0, speed=0.5, **fields):
+        """An entry with a call at each time and x."""
+        defaults = {
+            "calls": [(t, t, x, y, heading, speed, 0, 0) for t, x in zip(times, xs, strict=True)],
+            "phase": "exploring",
+            "reason": "",
+            "margin": 0.5,
+            "widening": (1, 0, 0, 0),
+            **dict.fromkeys(["outcome", "heading", "route", "guarantee"]),
+            **dict.fromkeys(["steps", "laps", "samples", "p_overall", "widenings"], 0),
+            **dict.fromkeys(["blocking_cells", "readings", "may_touch", "learned"], ()),
+            **dict.fromkeys(["surprises", "braking", "lessons"], ()),
+        }
+        self.lines.append(RollEntry(**defaults | fields))
+        return self
+
+    def drive(self, text="The door is shut."):
+        """Along y = 2 for 3 m in 16 s, with a broken bound at 2 s, and a wait from 3 s to 13 s."""
+        route = [(1, 2, 0, 0.5), (4, 2, 0, 0)]
+        miss = {"stamp": 102, "missed": (0.01, -0.3, 0), "allowed": (0.1,) * 3, "seconds": 1}
+        braking = [(2, 2, 0, 0.1, 0.1, 0), (2.5, 2, 0, 0.1, 0.1, 0)]
+        self.rolling().roll([100], [1], route=route, p_overall=0.9, seconds_left=6)
+        self.roll([101, 102], [1.5, 2], surprises=[miss], braking=braking, lessons=(text,))
+        self.layer(self.pixels([3.2, 1, 3.4, 3]))
+        self.roll([103], [2.5], speed=0, phase="blocked", reason=text)
+        self.layer(None).roll([104, 113], [2.5, 2.5], p_overall=0.95, guarantee=text)
+        return self.roll([114, 116], [3, 4], phase="done", outcome="satisfied", p_overall=0.99)
 
     @staticmethod
     def pixels(*boxes, size=(5, 4)):

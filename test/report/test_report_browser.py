@@ -221,3 +221,37 @@ def test_lessons_relief_and_unknown_ground_are_shown(visit, script, tmp_path):
     assert colour_at(page, 2.2, 2.2) == late[0] != "#000000"
     assert colour_at(page, 3.7, 2.2) > late[1]  # lighter
     assert "short" not in page.inner_text("#learned")
+
+
+def test_the_first_move_of_a_long_trail_stays_in_sight(visit, script, tmp_path):
+    run = script().task().step(position=(0.5, 2.5)).step(position=(3.5, 2.5))
+    run.lines += run.step(3.5).lines[-1:] * 2500
+    page = visit(run.save(tmp_path / "run.jsonl"))
+    assert any(colour_at(page, 2, 2.5 + dy) != "#000000" for dy in (0, 0.005, 0.01))
+
+
+def test_a_rolling_run_is_replayed_by_its_time(visit, script, tmp_path):
+    page = visit(script().drive(HOSTILE).save(tmp_path / "run.jsonl"))
+    assert page.inner_text("#readout").startswith("16.0 s · measured at (4.00, 2.00) m")
+    assert colour_at(page, 4.3, 2.1) != "#000000" == colour_at(page, 4.3, 2.3)  # the body
+    page.locator("#step").fill("0.5")
+    assert "probability ≥ 0.9 · about 6.0 s to go" in page.inner_text("#readout")
+    assert colour_at(page, 4.3, 2.1) == colour_at(page, 2.9, 2.25) == "#000000"
+    page.click("#broken")
+    assert page.input_value("#step") == "2"
+    assert colour_at(page, 2.9, 2.25) != "#000000" == colour_at(page, 2.9, 2.35)  # braking
+    page.click("#events tr:has-text('Wait of 10.0 s') button")
+    assert page.text_content("#wait") == HOSTILE
+    page.locator("#step").fill("12.9")
+    assert colour_at(page, 3.3, 1.5) == COLOURS["obstacles"]
+    page.click("#play")
+    playwright.expect(page.locator("#activity")).to_have_text("Rolling")
+    assert colour_at(page, 3.3, 1.5) == "#000000"
+    assert page.locator("b").count() == 0
+    assert page.locator("#speed .rules").get_attribute("d").count("M") == 1
+
+
+@pytest.mark.parametrize(("name", "shown"), [("Küche", False), ("\U0010fffc", True)])
+def test_the_page_says_when_the_browser_lacks_a_letter(name, shown, visit, script, tmp_path):
+    page = visit(script(regions={name: (4, 0, 5, 1)}).run().save(tmp_path / "run.jsonl"))
+    assert page.is_visible("#font") == shown

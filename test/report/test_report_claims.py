@@ -28,12 +28,13 @@ def test_a_step_of_version_1_has_its_overall_probability_derived(
 ):
     found = report(script().task(**drift).step(widenings=widenings, **DONE))
     assert found.findings["p_overall"] == pytest.approx(expected)
-    assert ("unproven" in found.headline) == (expected == 0)
+    assert ("At the end: unproven" in found.headline) == (expected == 0)
 
 
-def test_the_page_leads_with_the_recorded_overall_probability(script, report):
-    page = report(script().task().step(p_overall=0.93, **DONE)).page.read_text()
-    assert "<dt>Probability of success</dt><dd>≥ 0.93<small>≥ 0.98 while the bounds hold" in page
+def test_the_page_has_the_probability_before_setting_off_and_at_the_end(script, report):
+    page = report(script().task().step(p_overall=0.5).step(p_overall=0.93, **DONE)).page.read_text()
+    assert "<dt>Probability stated</dt><dd>≥ 0.5<" in page
+    assert "<dt>Probability at the end</dt><dd>≥ 0.93<small>≥ 0.98 while the bounds hold" in page
 
 
 def test_each_task_has_the_guarantee_that_was_in_force_at_its_end(script, report):

@@ -30,7 +30,8 @@ def findings(*arguments):
 
 def test_the_page_alone_goes_beside_the_record_by_default(record):
     assert report(record).splitlines() == [
-        "Probability of success at least 0.99. Task complete.",
+        "Task complete: 4.0 m. Probability stated before setting off: unproven. At the end: "
+        "≥ 0.99. Least room: 1 m or more (measured, at the stops).",
         f"Report: {record.with_suffix('.html')}",
     ]
     assert {path.name for path in record.parent.iterdir()} == {"run.jsonl", "run.html"}
@@ -138,11 +139,11 @@ def test_bad_input_is_named_and_nothing_is_written(arguments, message, record, s
     assert before == {path: path.is_file() and path.read_bytes() for path in folder.iterdir()}
 
 
-def test_the_page_of_one_run_needs_no_torch_spot_or_pyplot(record):
+def test_the_page_of_one_run_needs_no_torch_or_pyplot(record):
     code = (
         "import sys; from imdp_planner.report.writing import write_report; "
         "write_report(sys.argv[1]); "
-        "print({'torch', 'spot', 'matplotlib.pyplot'} & set(sys.modules))"
+        "print({'torch', 'matplotlib.pyplot'} & set(sys.modules))"
     )
     result = subprocess.run([sys.executable, "-c", code, record], capture_output=True, text=True)
     assert result.stdout == "set()\n", result.stderr

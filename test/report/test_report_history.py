@@ -9,7 +9,7 @@ from imdp_planner.formats.record_entries import pack
 from imdp_planner.report import wording
 from imdp_planner.report.figures import safe_since
 from imdp_planner.report.pages.page import run_page
-from imdp_planner.report.pages.page_data import run_data
+from imdp_planner.report.pages.steps_data import steps_data
 from imdp_planner.report.runs.curves import Curve, learning_curve, median_curve
 from imdp_planner.report.runs.endings import find_endings
 from imdp_planner.report.runs.history import History
@@ -84,7 +84,7 @@ def test_a_damaged_frame_is_named_by_its_step(field, text, cause, script, read):
     run = script().task().step().step().frame()
     run.lines[-1] = run.lines[-1].model_copy(update={field: text})
     with pytest.raises(InputError, match=f"damaged.*frame of step 1.*{cause}"):
-        run_data(read(run))
+        steps_data(read(run))
 
 
 def test_impossible_entries_are_refused(script, read):

@@ -1,7 +1,9 @@
 """The figures, the GIF and the picture of a scenario."""
 
 import math
+from pathlib import Path
 
+import matplotlib
 import numpy as np
 import pytest
 from matplotlib.colors import to_rgb
@@ -12,6 +14,7 @@ from imdp_planner.formats.record import read_record
 from imdp_planner.geometry.world import build_world
 from imdp_planner.report import figures
 from imdp_planner.report.animation import write_gif
+from imdp_planner.report.drawing import fonts
 from imdp_planner.report.scenario_plot import plot_scenario
 from imdp_planner.report.style import COLOURS
 from imdp_planner.scenario.loader import scenario_from_parameters
@@ -83,6 +86,19 @@ def test_names_are_not_read_as_mathematics(script, tmp_path):
     record = read_record(run.save(tmp_path / "run.jsonl"))
     assert name in figures.plot_world(record, tmp_path / "world.svg").read_text("utf-8")
     assert Image.open(write_gif(record, tmp_path / "run.gif")).n_frames == 3
+
+
+@pytest.mark.parametrize(("name", "missing"), [("ᶁ area", False), ("\U00030ede area", True)])
+def test_a_letter_is_taken_from_another_font_or_the_missing_font_is_named(
+    name, missing, script, tmp_path, monkeypatch, caplog
+):
+    """Matplotlib comes with a STIX font, which has a letter that its default one lacks."""
+    stix = Path(matplotlib.get_data_path(), "fonts/ttf/STIXGeneral.ttf")
+    monkeypatch.setattr(fonts, "_installed", lambda: [str(stix)])
+    record = read_record(script(regions={name: (4, 0, 5, 1)}).run().save(tmp_path / "run.jsonl"))
+    drawn = figures.plot_world(record, tmp_path / "world.svg").read_text("utf-8")
+    assert ("STIXGeneral" in drawn) != missing
+    assert ("fonts-noto-cjk" in caplog.text) == missing
 
 
 def test_no_records_are_refused(tmp_path):

@@ -10,7 +10,7 @@ from imdp_planner.errors import InputError
 from imdp_planner.formats.record import read_record
 from imdp_planner.formats.trail import append_move, trail_path
 from imdp_planner.report import figures
-from imdp_planner.report.pages import page_maps
+from imdp_planner.report.pages.map_data import map_data
 from imdp_planner.report.runs.curves import TUBES, learning_curve
 from imdp_planner.report.runs.history import History
 from imdp_planner.report.runs.residuals import find_residuals
@@ -67,7 +67,7 @@ def test_a_thousand_changes_make_a_small_page_of_exact_maps(flicker, script, rea
         run.world(map=pixels).move(0.5, phase="blocked" if index == 613 else "exploring")
     history = read(run)
     assert write_report(history.record.path).page.stat().st_size < 2_000_000
-    sites, bits = page_maps.map_data(history), np.zeros(200 * 300, dtype=bool)
+    sites, bits = map_data(history), np.zeros(200 * 300, dtype=bool)
     assert (len(sites) == 1000) == (flicker == 0)
     assert {0, 613, 999} <= {site["step"] for site in sites}
     for site in sites:

@@ -27,8 +27,8 @@ def command(
 ) -> None:
     """Write an HTML page of RUN that works offline.
 
-    RUN is a run record, or a folder of them such as `simulate --out` writes. A folder with
-    several records is summed up as a campaign.
+    RUN is the record of a run, rolling or in steps, or a folder of them such as `simulate --out`
+    writes. A folder with several records is summed up as a campaign.
     """
     from tqdm import tqdm
 

@@ -1,9 +1,11 @@
 """Still figures of recorded runs. Each goes to a .png, .svg or .pdf file, whose path is returned.
 
-All raise ``InputError`` if a record has no steps or is damaged, or the file cannot be written.
+All raise ``InputError`` if a record has no position, is damaged or is of the wrong kind, or if the
+file cannot be written.
 """
 
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,11 +19,15 @@ from matplotlib.ticker import MaxNLocator
 from imdp_planner.arrays import Floats
 from imdp_planner.errors import InputError
 from imdp_planner.formats.record import RunRecord
+from imdp_planner.planning.status import Outcome
 from imdp_planner.report import wording
-from imdp_planner.report.drawing import ground, layers, scene
+from imdp_planner.report.drawing import ground, layers, rolling, scene
 from imdp_planner.report.output import AnyPath, new_figure, save_figure
-from imdp_planner.report.runs.curves import Curve, comparable, learning_curve, median_curve
+from imdp_planner.report.runs.curves import ROOM, Curve, comparable, learning_curve, median_curve
+from imdp_planner.report.runs.drive import Drive
+from imdp_planner.report.runs.endings import Ending, find_ending
 from imdp_planner.report.runs.history import History
+from imdp_planner.report.runs.reading import Run, read_run
 from imdp_planner.report.runs.residuals import find_residuals
 from imdp_planner.report.style import COLOURS
 from imdp_planner.report.world.plane import AXIS_NAMES, Plane
@@ -32,8 +38,11 @@ _BLUES = LinearSegmentedColormap.from_list("iteration", ["#e3f1fb", "#3f9bd6"])
 
 
 def plot_learning(records: Iterable[RunRecord], path: AnyPath) -> Path:
-    """The paper's two plots: the uncertainty and the probability of success, a line a run."""
-    return plot_curves([learning_curve(History(record)) for record in records], path)
+    """The paper's two plots: the uncertainty and the probability of success, a line a run.
+
+    For rolling runs, the room to spare takes the place of the uncertainty.
+    """
+    return plot_curves([learning_curve(read_run(record)) for record in records], path)
 
 
 def plot_curves(curves: list[Curve], path: AnyPath) -> Path:
@@ -57,12 +66,12 @@ def plot_curves(curves: list[Curve], path: AnyPath) -> Path:
         axes.plot(median.times, values, color=COLOURS["curve"], lw=2, marker=marker, ms=3.5)
         axes.set_title(title, size=11, loc="left")
         _tidy(axes, median.measure.time.capitalize())
-    left.set_ylim(bottom=0)
+    _include_zero(left)
     right.set_ylim(-0.04, 1.04)
-    held = right.plot(
-        median.times, median.p_lower, "--", color=COLOURS["muted"], label="while the bounds hold"
-    )
-    right.legend(handles=[layers.line_key("overall", "curve"), *held], frameon=False)
+    if median.measure != ROOM:
+        look = {"color": COLOURS["muted"], "label": "while the bounds hold"}
+        held = right.plot(median.times, median.p_lower, "--", **look)
+        right.legend(handles=[layers.line_key("overall", "curve"), *held], frameon=False)
     if several:
         keys = [layers.line_key(f"each of {len(curves)} runs", "faint")]
         left.legend(handles=[*keys, layers.line_key("median", "curve")], frameon=False)
@@ -74,7 +83,7 @@ def plot_safe_cycle(record: RunRecord, path: AnyPath) -> Path:
 
     A cell's number is the iteration of the first frame that shows it safe, in the last task.
     """
-    history = History(record)
+    history = _steps_of(record, "no safe cells")
     plane, task = Plane(history.sites[-1].grid), history.tasks[-1]
     through = history.steps[task.steps.start].position
     first_safe = plane.cut(safe_since(history), through)
@@ -118,29 +127,67 @@ def safe_since(history: History) -> Floats:
 
 
 def plot_world(record: RunRecord, path: AnyPath, *, outcome: str | None = None) -> Path:
-    """The end of a run: its trail and its tubes, over the ground and what was learned of it.
+    """The end of a run: its whole trail, over the ground and what was planned and learned.
 
     An ``outcome``, such as the simulator's, replaces the record's in the title.
     """
-    history = History(record)
-    plane, last = history.plane, history.steps[-1]
-    end = len(history.steps) - 1
-    title = wording.headline(outcome or last.outcome or wording.UNFINISHED)
-    laps = f", {wording.count(last.laps, 'lap')}" if last.laps else ""
-    formula = wording.shorten(history.tasks[-1].formula, 50)
-    chance = wording.chance(history.claims[-1].p_overall)
-    figure, axes, keys = _world_figure(history, end, f"{title}{laps}: {formula}\n{chance}")
-    caption = [wording.learned(history.lessons(end))]
-    if history.hills is not None:
-        ground.draw_hills(axes, history.hills)
-        caption.append(f"{history.hills.caption}.")
+    run = read_run(record)
+    ending = find_ending(run, run.tasks[-1], None)
+    return plot_ending(run, replace(ending, outcome=outcome or ending.outcome), path)
+
+
+def plot_ending(run: Run, ending: Ending, path: AnyPath) -> Path:
+    """As ``plot_world``, from a run that has been read already."""
+    outcome, *claims = ending.sentences
+    title = f"{wording.shorten(ending.formula, 60)}\n{wording.shorten(outcome, 70)}"
+    figure, axes, keys = _world_figure(run, run.last, title)
+    caption = [ending.reason * (ending.outcome != Outcome.SATISFIED), " ".join(claims)]
+    if isinstance(run, Drive):
+        rolling.draw_drive(axes, run, run.last)
+        keys += [layers.marker_key("start"), *rolling.drive_keys(run)]
+        caption.append(" ".join(run.rolls[-1].lessons))
+    else:
+        _draw_last_step(axes, run, keys, caption)
+    if run.hills is not None:
+        ground.draw_hills(axes, run.hills)
+        caption.append(f"{run.hills.caption}.")
+    layers.add_legend(axes, keys, "\n".join(filter(None, caption)))
+    return save_figure(figure, path)
+
+
+def plot_drive(record: RunRecord, path: AnyPath) -> Path:
+    """A rolling run's speed, room and probability over time, with its waits and broken bounds."""
+    drive = read_run(record)
+    if not isinstance(drive, Drive):
+        raise InputError(
+            f"{record.path} is a run of steps, which records no times. Draw it with plot_world, "
+            "plot_learning or plot_residuals."
+        )
+    figure = new_figure(9.0, 6.0)
+    speed, room, chance = rows = figure.subplots(3, sharex=True)
+    rolling.draw_courses(speed, room, chance, drive)
+    titles = ("Speed (m/s)", "Room, up to 1 m", "Probability of success, for the rest of the task")
+    for axes, title in zip(rows, titles, strict=True):
+        axes.set_title(title, size=11, loc="left")
+        _include_zero(axes)
+        _tidy(axes, "Time (s)" if axes is chance else "")
+        if axes.get_legend_handles_labels()[0]:
+            _legend_above(axes)
+    chance.set_ylim(-0.04, 1.04)
+    return save_figure(figure, path)
+
+
+def _draw_last_step(axes: Axes, history: History, keys: list[Artist], caption: list[str]) -> None:
+    """Adds to the legend's keys and to the caption's lines."""
+    plane, last, end = history.plane, history.steps[-1], history.last
+    caption.append(wording.learned(history.lessons(end)))
     if not history.true_paths:
         caption.append("Moves are drawn as straight lines between the measured positions.")
     if (frame := history.frame_at(end)) is not None:
         most = history.scales([frame])
         _, image = scene.draw_knowledge(axes, history, end, most, 256, plane.max_arrows)
         if image is not None:
-            figure.colorbar(image, ax=axes, label="Uncertainty (m)", aspect=30, pad=0.02)
+            axes.figure.colorbar(image, ax=axes, label="Uncertainty (m)", aspect=30, pad=0.02)
         keys += scene.knowledge_keys(history, [frame])
     scene.draw_moves(axes, history, end)
     keys += scene.move_keys(history)
@@ -150,13 +197,12 @@ def plot_world(record: RunRecord, path: AnyPath, *, outcome: str | None = None) 
     ]
     if last.blocking_cells:
         keys.append(layers.draw_markers(axes, "blocking cell", plane.flatten(last.blocking_cells)))
-    layers.add_legend(axes, keys, "\n".join(filter(None, caption)))
-    return save_figure(figure, path)
 
 
 def plot_residuals(record: RunRecord, path: AnyPath) -> Path:
     """How far each move missed its target on each axis, against what the bounds allowed."""
-    residuals, dimension = find_residuals(History(record)), record.grid.dimension
+    history = _steps_of(record, "only the misses that broke its bounds")
+    residuals, dimension = find_residuals(history), record.grid.dimension
     figure = new_figure(9.0, 0.9 + 1.7 * dimension)
     rows = figure.subplots(dimension, sharex=True, sharey=True, squeeze=False)[:, 0]
     steps, size = residuals.steps, 4 if len(residuals.steps) < 500 else 1
@@ -170,23 +216,43 @@ def plot_residuals(record: RunRecord, path: AnyPath) -> Path:
         axes.set_ylabel(f"{AXIS_NAMES[axis]} (m)")
         _tidy(axes, "Step" if axis == dimension - 1 else "")
     rows[0].set_title("Residuals against their bounds", size=11, loc="left")
-    rows[0].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, borderpad=0)
+    _legend_above(rows[0])
     return save_figure(figure, path)
 
 
-def _world_figure(history: History, index: int, title: str) -> tuple[Figure, Axes, list[Artist]]:
-    """Axes with the last forbidden pixels and the regions of a step, and their legend keys."""
-    plane, through = history.plane, history.steps[index].position
-    pixels = history.pixels(history.sites[-1])
-    width, height = layers.figure_size(plane, 8.0 if pixels or history.hills else 6.0)
+def _steps_of(record: RunRecord, lacking: str) -> History:
+    if record.rolls:
+        raise InputError(
+            f"{record.path} is a rolling run, which records {lacking}. Draw it with plot_world, "
+            "plot_drive or plot_learning."
+        )
+    return History(record)
+
+
+def _include_zero(axes: Axes) -> None:
+    lowest = axes.dataLim.ymin
+    axes.set_ylim(bottom=lowest if -np.inf < lowest < 0 else 0)
+
+
+def _legend_above(axes: Axes) -> None:
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, borderpad=0)
+
+
+def _world_figure(run: Run, index: int, title: str) -> tuple[Figure, Axes, list[Artist]]:
+    """Axes with the last forbidden pixels and the regions of a moment, and their legend keys."""
+    plane, through = run.plane, run.through(index)
+    pixels = run.pixels(run.sites[-1])
+    width, height = layers.figure_size(
+        plane, 8.0 if pixels or run.hills or run.record.rolls else 6.0
+    )
     figure = new_figure(width + 1.0, height + 2.2)
     axes = figure.add_subplot()
     layers.frame_axes(axes, plane)
     for layer in pixels:
         ground.draw_pixels(axes, layer)
-    layers.draw_areas(axes, history.areas(index))
+    layers.draw_areas(axes, run.areas(index))
     axes.set_title(f"{title}\n{plane.caption(through)}".strip(), size=11, parse_math=False)
-    return figure, axes, layers.area_keys(history.areas(index)) + ground.pixel_keys(pixels)
+    return figure, axes, layers.area_keys(run.areas(index)) + ground.pixel_keys(pixels)
 
 
 def _number_cells(axes: Axes, plane: Plane, numbers: Floats) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from imdp_planner.formats.record_entries import StepEntry
+from imdp_planner.formats.record_entries import RecordedSurprise, RollEntry, StepEntry
 from imdp_planner.planning.status import Outcome, Phase
 
 UNFINISHED = "unfinished"
@@ -27,15 +27,23 @@ _ACTIVITIES = {
     Phase.EXECUTING.value: "Following the certified policy",
     Phase.BLOCKED.value: "Blocked: waiting for a way",
 }
+_ROLLING = {
+    Phase.WAITING.value: "Waiting to start",
+    Phase.EXPLORING.value: "Rolling",
+    Phase.EXECUTING.value: "Rolling",
+    Phase.RETREATING.value: "Backing out",
+    Phase.BLOCKED.value: "Waiting",
+}
 
 
 def headline(outcome: str) -> str:
     return _HEADLINES.get(outcome, outcome)
 
 
-def activity(step: StepEntry) -> str:
-    """What the planner was doing at the step."""
-    return headline(step.outcome) if step.outcome else _ACTIVITIES.get(step.phase, step.phase)
+def activity(status: StepEntry | RollEntry) -> str:
+    """What the planner was doing."""
+    names = _ROLLING if isinstance(status, RollEntry) else _ACTIVITIES
+    return headline(status.outcome) if status.outcome else names.get(status.phase, status.phase)
 
 
 def lower_bound(probability: float) -> str:
@@ -74,6 +82,7 @@ def backing(p_overall: float, p_lower: float, widenings: int) -> str:
 
 
 def learned(lessons: tuple[str, ...]) -> str:
+    """The lessons of steps, which are clauses, as a sentence."""
     return f"The robot {'; '.join(lessons)}." if lessons else ""
 
 
@@ -103,6 +112,31 @@ def metres(length: float) -> str:
 def gap(length: float) -> str:
     """Rounded down to the millimetre, so that it never shows more room than there is."""
     return f"{np.floor(1000 * length + 1e-6) / 1000:.3f} m"
+
+
+def room(least: float) -> str:
+    return gap(least) if least < 1 else "1 m or more"
+
+
+def broken_bound(surprise: RecordedSurprise) -> str:
+    """The miss that went furthest beyond its bound."""
+    ways = ("m along the way", "m sideways", "rad in heading")
+    misses = zip(map(abs, surprise.missed), surprise.allowed, ways, strict=True)
+    missed, allowed, way = max(misses, key=lambda miss: miss[0] / max(miss[1], 1e-9))
+    return (
+        f"In {surprise.seconds:.2g} s the pose missed its prediction by {missed:.3g} {way}, where "
+        f"the bounds allowed {allowed:.3g}."
+    )
+
+
+def rolling_promise(stated: float, broken: int) -> str:
+    chance = f"was at least {lower_bound(stated)}" if stated > 0 else "was not proven"
+    bounds = (
+        f"The bounds were broken {count(broken, 'time')}, and the guarantee did not hold then."
+        if broken
+        else "No pose that the planner saw broke its bounds."
+    )
+    return f"Before the robot set off, the probability of success {chance}. {bounds}"
 
 
 def shorten(text: str, length: int) -> str:

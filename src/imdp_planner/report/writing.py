@@ -10,17 +10,16 @@ from typing import Any
 from imdp_planner.errors import InputError
 from imdp_planner.formats.campaign_folder import read_verdicts
 from imdp_planner.formats.record import find_records, read_record
-from imdp_planner.planning.status import format_overall
 from imdp_planner.report import figures as plots
-from imdp_planner.report import wording
 from imdp_planner.report.animation import write_gif
 from imdp_planner.report.output import AnyPath, with_suffix_among, write_file
 from imdp_planner.report.pages.page import campaign_page, run_page
-from imdp_planner.report.runs.curves import learning_curve
-from imdp_planner.report.runs.endings import find_endings
-from imdp_planner.report.runs.history import History
+from imdp_planner.report.runs.curves import Curve, learning_curve
+from imdp_planner.report.runs.endings import Ending, find_endings
+from imdp_planner.report.runs.reading import Run, read_run
 
 _PAGE, _GIF = "report.html", "run.gif"
+_LEADING = ("p_overall", "outcome", "seconds", "distance", "p_stated", "least_room", "basis")
 
 
 @dataclass(frozen=True)
@@ -29,7 +28,8 @@ class Report:
 
     Attributes:
         findings: For a run, ``outcome`` and ``tasks``; for a campaign, ``summary`` and ``runs``.
-            Both have ``p_overall``, which for a campaign is the least of its runs'.
+            Both have ``p_overall`` and ``p_stated``, which for a campaign are the least of its
+            runs'. A run also has its last task's time, distance and least room.
         headline: The same in a sentence.
     """
 
@@ -78,47 +78,40 @@ def write_report(
         raise InputError(f"The page would replace the record {page}. Name another file for it.")
     gif = None if gif is None else with_suffix_among(gif, [".gif"])
 
-    drawn = []
     if record is None:
         # Summing up runs loads the planner and torch, which one run's page has no use for.
         from imdp_planner.report.runs.campaign import read_campaign
 
         campaign = read_campaign(source, progress)
-        text = campaign_page(campaign)
+        text, headline = campaign_page(campaign), " ".join(campaign.sentences)
         findings: dict[str, Any] = {
-            "p_overall": min(row.p_overall for row in campaign.rows),
+            "p_overall": min(campaign.column("p_overall")),
+            "p_stated": min(campaign.column("p_stated")),
             "summary": dataclasses.asdict(campaign.summary),
             "runs": [dataclasses.asdict(row) for row in campaign.rows],
         }
-        curves, summary = campaign.curves, campaign.summary
-        headline = (
-            f"Probability of success {format_overall(findings['p_overall'])}, in the run with the "
-            f"least. {summary.success.count:,} of {wording.count(summary.runs, 'run')} completed "
-            "the task."
-        )
-        warned = bool(campaign.warnings)
-        record = next(each for each in map(read_record, records) if each.steps)
-        outcome = next(row.outcome for row in campaign.rows if row.record == record.path.name)
+        curves, warned = campaign.curves, bool(campaign.warnings)
+        shown, last = campaign.first
     else:
-        history = History(record)
-        endings = find_endings(history, read_verdicts(record.path.parent).get(record.path.name))
-        text = run_page(history, endings)
-        last, tasks = endings[-1], [dataclasses.asdict(each) for each in endings]
-        outcome, laps = last.outcome, f", after {wording.count(last.laps, 'lap')}" * bool(last.laps)
-        findings = {"p_overall": last.p_overall, "outcome": outcome, "tasks": tasks}
-        headline = (
-            f"Probability of success {format_overall(last.p_overall)}. "
-            f"{wording.headline(outcome)}{laps}."
-        )
-        curves, warned = [learning_curve(history)], bool(last.warnings)
+        shown = read_run(record)
+        endings = find_endings(shown, read_verdicts(record.path.parent).get(record.path.name))
+        text, last = run_page(shown, endings), endings[-1]
+        findings = {name: getattr(last, name) for name in _LEADING}
+        findings["tasks"] = [dataclasses.asdict(each) for each in endings]
+        headline = " ".join(last.sentences)
+        curves, warned = [learning_curve(shown)], bool(last.warnings)
     if warned:
         headline += " The guarantee does not cover the simulated ground; the page says why."
     write_file(page, text.encode(errors="replace"))
-    if figures is not None:
-        drawn = [
-            plots.plot_curves(curves, Path(figures, "learning.png")),
-            plots.plot_safe_cycle(record, Path(figures, "safe_cycle.png")),
-            plots.plot_world(record, Path(figures, "world.png"), outcome=outcome),
-            plots.plot_residuals(record, Path(figures, "residuals.png")),
-        ]
-    return Report(page, drawn, gif and write_gif(record, gif, outcome=outcome), findings, headline)
+    drawn = [] if figures is None else _draw_figures(shown, last, curves, Path(figures))
+    gif = gif and write_gif(shown.record, gif, outcome=last.outcome)
+    return Report(page, drawn, gif, findings, headline)
+
+
+def _draw_figures(run: Run, ending: Ending, curves: list[Curve], folder: Path) -> list[Path]:
+    record, learning = run.record, plots.plot_curves(curves, folder / "learning.png")
+    world = plots.plot_ending(run, ending, folder / "world.png")
+    if record.rolls:
+        return [learning, world, plots.plot_drive(record, folder / "drive.png")]
+    cycle = plots.plot_safe_cycle(record, folder / "safe_cycle.png")
+    return [learning, cycle, world, plots.plot_residuals(record, folder / "residuals.png")]

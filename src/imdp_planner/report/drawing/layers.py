@@ -27,6 +27,7 @@ from imdp_planner.report.world.plane import Plane
 
 _GROUND, _ARROWS, _FORBIDDEN, _AREAS, _SAFE, _LABELS, TRAIL, ROBOT = range(1, 9)
 _MAX_GRID_LINES = 80
+SWEEP_OPACITY = 0.3
 
 
 def figure_size(plane: Plane, longest: float) -> tuple[float, float]:
@@ -167,7 +168,7 @@ def draw_aim(axes: Axes, position: Floats, target: Floats) -> Artist:
 
 
 def draw_route(axes: Axes, legs: Floats) -> Artist:
-    lines = LineCollection(list(legs), colors=COLOURS["route"], lw=1.3, ls=":", zorder=_SAFE)
+    lines = LineCollection(list(legs), colors=COLOURS["route"], lw=1.3, ls="--", zorder=_SAFE)
     return axes.add_collection(lines, autolim=False)
 
 
@@ -176,6 +177,13 @@ def draw_tubes(axes: Axes, outlines: list[Floats]) -> Artist:
     face, edge = (to_rgba(COLOURS["tube"], faint * opacity) for opacity in (0.2, 0.9))
     tubes = PolyCollection(outlines, facecolors=face, edgecolors=edge, lw=0.6, zorder=_SAFE)
     return axes.add_collection(tubes, autolim=False)
+
+
+def draw_sweeps(axes: Axes, rings: list[Floats]) -> Artist:
+    """As one even area, however they overlap."""
+    area = Path.make_compound_path(*(Path(ring, closed=True) for ring in rings))
+    colour = to_rgba(COLOURS["tube"], SWEEP_OPACITY)
+    return axes.add_artist(PathPatch(area, fc=colour, lw=0, zorder=_SAFE, in_layout=False))
 
 
 def draw_trail(
@@ -213,6 +221,7 @@ _MARKERS = {
     "start": ("s", 8, "white", COLOURS["ink"]),
     "robot": ("o", 11, COLOURS["ink"], "white"),
     "blocking cell": ("X", 9, COLOURS["blocking"], "white"),
+    "in the way": ("X", 9, COLOURS["blocking"], "white"),
     "wait": ("D", 7, COLOURS["blocking"], "white"),
     "broken bound": ("X", 9, COLOURS["broken"], "white"),
     "may fail here": ("^", 9, COLOURS["broken"], "white"),
@@ -222,12 +231,14 @@ _MARKERS = {
 
 def draw_markers(axes: Axes, kind: str, points: Floats) -> Line2D:
     """Mark each point as one of the kinds above. The result is its legend key."""
-    marker, size, face, edge = _MARKERS[kind]
-    line = Line2D(
-        points[:, 0], points[:, 1], ls="", marker=marker, ms=size, mfc=face, mec=edge, label=kind
-    )
-    line.set(zorder=ROBOT, clip_on=False, markeredgewidth=1.3, in_layout=False)
+    line = marker_key(kind)
+    line.set(data=points.T[:2], zorder=ROBOT, clip_on=False, in_layout=False)
     return axes.add_line(line)
+
+
+def marker_key(kind: str) -> Line2D:
+    marker, size, face, edge = _MARKERS[kind]
+    return Line2D([], [], ls="", marker=marker, ms=size, mfc=face, mec=edge, mew=1.3, label=kind)
 
 
 def area_keys(areas: Iterable[Area]) -> list[Artist]:

@@ -1,4 +1,4 @@
-"""How a task's uncertainty and its bounds went, from one iteration or step to the next."""
+"""How a task's uncertainty and its bounds went, from one iteration, step or second to the next."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -7,6 +7,9 @@ import numpy as np
 
 from imdp_planner.arrays import Floats, Ints
 from imdp_planner.report.runs.history import History
+from imdp_planner.report.runs.drive import Drive
+from imdp_planner.report.runs.reading import Run
+from imdp_planner.report.runs.room import AMPLE
 
 
 class Measure(NamedTuple):
@@ -25,6 +28,11 @@ TUBES = Measure(
     "The most that each move could miss its target by.",
     "step",
 )
+ROOM = Measure(
+    "Room to spare (m)",
+    "From the body to anything forbidden, beyond the localiser's error; up to 1 m.",
+    "time (s)",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +41,7 @@ class Curve:
 
     Attributes:
         uncertainty: By the measure; NaN without a plan.
+        p_lower: NaN for a rolling run.
     """
 
     times: Ints
@@ -46,8 +55,28 @@ def measure_of(history: History) -> Measure:
     return TUBES if history.piloted else INTERVALS
 
 
-def learning_curve(history: History) -> Curve:
+def learning_curve(run: Run) -> Curve:
     """The curve of the record's last task."""
+    return _of_drive(run) if isinstance(run, Drive) else _of_steps(run)
+
+
+def spare_room(drive: Drive) -> Floats:
+    """Of each entry (m), or NaN."""
+    return np.array([roll.margin for roll in drive.rolls], dtype=np.float64).clip(max=AMPLE)
+
+
+def _of_drive(drive: Drive) -> Curve:
+    """The least of each second."""
+    task = drive.tasks[-1]
+    entries = drive.entries_of(task)
+    seconds = drive.seconds[drive.ends[entries]] - drive.seconds[task.steps.start]
+    times, firsts = np.unique(seconds.round().astype(np.int64), return_index=True)
+    chances = [drive.rolls[entry].p_overall for entry in entries]
+    room, least = (np.fmin.reduceat(each, firsts) for each in (spare_room(drive)[entries], chances))
+    return Curve(times, room, np.full(len(times), np.nan), least, ROOM)
+
+
+def _of_steps(history: History) -> Curve:
     steps = history.tasks[-1].steps
     latest = {i - steps.start if history.piloted else int(history.iterations[i]): i for i in steps}
     chosen = [latest[time] for time in sorted(latest)]
@@ -62,7 +91,7 @@ def learning_curve(history: History) -> Curve:
 
 def comparable(curves: list[Curve]) -> list[Curve]:
     """Those that have the commonest measure."""
-    return max(([c for c in curves if c.measure == m] for m in (INTERVALS, TUBES)), key=len)
+    return max(([c for c in curves if c.measure == m] for m in (INTERVALS, TUBES, ROOM)), key=len)
 
 
 def median_curve(curves: list[Curve]) -> Curve:

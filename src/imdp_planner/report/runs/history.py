@@ -1,10 +1,11 @@
-"""A run record arranged for drawing: its tasks, its worlds, its turning points and its frames."""
+"""The record of a run of steps arranged for drawing: its moves, turning points and frames."""
 
 import bisect
 import contextlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,35 +21,16 @@ from imdp_planner.geometry.sections import Sections, hull_corners, hulls
 from imdp_planner.logic.formula import parse_task
 from imdp_planner.planning.status import Outcome, Phase
 from imdp_planner.planning.view import View
-from imdp_planner.report.runs.claims import find_claims
 from imdp_planner.report.world.areas import Area, find_areas, make_regions
+from imdp_planner.report.runs.claims import find_claims
+from imdp_planner.report.runs.timeline import FAR, Timeline, Track, damaged, length_of
 from imdp_planner.report.world.hills import Hills, find_hills
 from imdp_planner.report.world.sites import Pixels, Site, spanning_plane
 
 _NO_BOUND = 6e4  # m: a frame's uncertainty on unknown ground
 _NOTABLE = 0.05  # of the uncertainty: a drift of less gets no full-sized arrow
 _SAME_PLACE = 1e-3  # m
-
-
-@dataclass(frozen=True)
-class Task:
-    """One task of a record, with the last parameters that it had.
-
-    Attributes:
-        steps: Where its steps lie among the record's.
-    """
-
-    entry: TaskEntry
-    steps: range
-
-    @property
-    def formula(self) -> str:
-        return str(self.entry.parameters.get("task.formula", self.entry.configured_formula))
-
-    @property
-    def probability(self) -> float:
-        wanted = self.entry.parameters.get("task.probability")
-        return float(wanted) if isinstance(wanted, int | float) and 0 < wanted <= 1 else 1.0
+_PIECE, _MAX_PIECES = 0.02, 200  # m between the points of a true path, and how many it may get
 
 
 class Scales(NamedTuple):
@@ -58,39 +40,36 @@ class Scales(NamedTuple):
     drift: float
 
 
-class History:
-    """A step is named by its place among the record's steps, from 0.
+class History(Timeline):
+    """Each moment is a step.
 
     Attributes:
-        tasks: The tasks that have steps.
         frames: The steps that have a frame.
-        sites: The first world, and each that it changed to.
-        plane: A picture that holds them all.
         claims: One for each step.
-
-    Raises:
-        InputError: If the record has no steps, or is damaged.
     """
 
     def __init__(self, record: RunRecord) -> None:
-        if not record.steps:
-            raise InputError(
-                f"{record.path} holds no steps, so there is nothing to draw. The planner writes "
-                "the first when it receives a position."
-            )
-        self.record, self.steps = record, record.steps
-        self.tasks: list[Task] = []
-        self.sites: list[Site] = []
+        self.steps = record.steps
         self._frames: dict[int, FrameEntry] = {}
-        self._areas: dict[tuple[str, ...], list[Area]] = {}
-        self._arrange()
-        self.frames, self.plane = list(self._frames), spanning_plane(self.sites)
-        self.claims = find_claims(record.entries)
-        self.areas(0)
+        count, start = 0, 0
+        tasks: dict[int, TaskEntry] = {}
+        worlds = {0: record.world}
+        for entry in record.entries:
+            if isinstance(entry, TaskEntry):
+                start = count if entry.fresh else start
+                tasks[start] = entry
+            elif isinstance(entry, StepEntry):
+                _check(record, entry, count)
+                count += 1
+            elif isinstance(entry, WorldEntry):
+                worlds[count] = entry.world
+            elif isinstance(entry, FrameEntry) and count:
+                self._frames[count - 1] = entry
+        super().__init__(record, count, tasks, worlds)
+        self.frames, self.claims = list(self._frames), find_claims(record.entries)
 
     @cached_property
     def positions(self) -> Floats:
-        """Where the robot was at each step, in the picture's plane."""
         return self.plane.flatten([step.position for step in self.steps])
 
     @cached_property
@@ -129,18 +108,26 @@ class History:
             for index, step in enumerate(self.steps[:-1])
             if step.target is not None
             and (path := paths.get(step.commands)) is not None
+            and abs(path).max() < FAR
             and abs(path[[0, -1]] - self.positions[index : index + 2]).max() < _SAME_PLACE
         }
 
     @cached_property
-    def hills(self) -> Hills | None:
-        """The ground does not change, and the last world holds the most of it."""
-        with self._reading("the relief"):
-            return find_hills(self.sites[-1])
+    def track(self) -> Track:
+        """Without a true path for every move, the stops alone. No heading is known."""
+        paths, moves = self.true_paths, np.flatnonzero(self.moved).tolist()
+        true = bool(paths) and all(index in paths for index in moves)
+        parts = [position[None] for position in self.positions]
+        for index, path in paths.items() if true else ():
+            if length := length_of(path):
+                line = shapely.LineString(path).segmentize(max(_PIECE, length / _MAX_PIECES))
+                parts[index] = shapely.get_coordinates(line)
+        moments = np.arange(len(parts)).repeat([len(part) for part in parts])
+        poses = np.pad(np.vstack(parts), ((0, 0), (0, 1)))
+        return Track(moments, poses, "true" if true else "measured")
 
     @cached_property
     def blockages(self) -> list[int]:
-        """The steps at which the robot began to wait for a way to open."""
         blocked = np.array([step.phase == Phase.BLOCKED for step in self.steps])
         return np.flatnonzero(np.diff(blocked, prepend=False) & blocked).tolist()
 
@@ -166,22 +153,8 @@ class History:
         counts[[task.steps.start for task in self.tasks]] = 0
         return counts
 
-    def task_at(self, index: int) -> Task:
-        return self.tasks[bisect.bisect_right(self.tasks, index, key=lambda t: t.steps.start) - 1]
-
-    def is_patrol(self, task: Task) -> bool:
-        world = self.site_at(task.steps[-1]).world
-        try:
-            return bool(parse_task(task.formula, {*world.regions, *world.polygons}).goals)
-        except InputError:
-            return False
-
-    def site_at(self, index: int) -> Site:
-        return self.sites[bisect.bisect_right(self.sites, index, key=lambda site: site.step) - 1]
-
-    def pixels(self, site: Site) -> list[Pixels]:
-        with self._reading(f"a map of step {site.step}"):
-            return site.pixels()
+    def through(self, moment: int) -> tuple[float, ...]:
+        return self.steps[moment].position
 
     def lessons(self, index: int) -> tuple[str, ...]:
         """What had been learned by the last frame up to a step."""
@@ -215,7 +188,7 @@ class History:
                 raise ValueError("an array holds a number that is not finite")
             return values
 
-        with self._reading(f"the frame of step {frame}"):
+        with self.reading(f"the frame of step {frame}"):
             uncertainty = array(entry.uncertainty, "<f2").astype(np.float64)
             view = View(
                 array(entry.safe, np.bool_) != 0,
@@ -236,53 +209,12 @@ class History:
             drift = max(drift, float(np.linalg.norm(view.drift[:, :2], axis=1).max()))
         return Scales(uncertainty, max(drift, _NOTABLE * uncertainty))
 
-    def areas(self, index: int) -> list[Area]:
-        """The regions in the robot's layer at a step. Equal pictures share one list."""
-        position, world = self.steps[index].position, self.site_at(index).world
-        shapes = repr((world.regions, world.polygons))
-        key = (self.task_at(index).formula, self.plane.caption(position), shapes)
-        if key not in self._areas:
-            try:
-                regions = make_regions(world.regions, world.polygons, len(world.shape))
-            except ValueError:
-                raise self._damaged("a region's corners make no shape") from None
-            self._areas[key] = find_areas(self.plane, regions, key[0], position, self.positions)
-        return self._areas[key]
 
-    def _arrange(self) -> None:
-        count, start = 0, 0
-        entries: dict[int, TaskEntry] = {}
-        worlds = {0: self.record.world}
-        for entry in self.record.entries:
-            if isinstance(entry, TaskEntry):
-                start = count if entry.fresh else start
-                entries[start] = entry
-            elif isinstance(entry, StepEntry):
-                if entry.target is not None and len(entry.target) != len(entry.position):
-                    raise self._damaged(f"the target of step {count} is not a point")
-                if entry.tube is not None and len(entry.tube) != 3:
-                    raise self._damaged(f"the tube of step {count} does not have three sections")
-                count += 1
-            elif isinstance(entry, WorldEntry):
-                worlds[count] = entry.world
-            elif isinstance(entry, FrameEntry) and count:
-                self._frames[count - 1] = entry
-        self.sites = [Site(step, world) for step, world in worlds.items() if step < count]
-        if 0 not in entries:
-            raise self._damaged("its first step belongs to no task")
-        for first, end in zip(entries, [*list(entries)[1:], count], strict=True):
-            if first < end:
-                self.tasks.append(Task(entries[first], range(first, end)))
-
-    @contextlib.contextmanager
-    def _reading(self, part: str) -> Iterator[None]:
-        try:
-            yield
-        except ValueError as error:
-            raise self._damaged(f"in {part}, {error}") from None
-
-    def _damaged(self, cause: str) -> InputError:
-        return InputError(
-            f"{self.record.path}: the run record is damaged ({cause}). Restore it, or report a "
-            "copy without the damaged line."
-        )
+def _check(record: RunRecord, step: StepEntry, index: int) -> None:
+    if step.target is not None and len(step.target) != len(step.position):
+        raise damaged(record, f"the target of step {index} is not a point")
+    if step.tube is not None and len(step.tube) != 3:
+        raise damaged(record, f"the tube of step {index} does not have three sections")
+    points = [step.position, step.target or (), *step.blocking_cells, *chain(*step.tube or ())]
+    if max(map(abs, chain(*points))) >= FAR:
+        raise damaged(record, f"step {index} holds an impossibly large number")

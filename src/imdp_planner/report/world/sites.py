@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,11 +22,11 @@ PIXEL_NAMES = {
 }
 """Each key names a colour, too."""
 
+_FINEST = 1e-6  # m
 _MAX_SIDE = 2000  # pixels of a map that are worth drawing
 
 
-@dataclass(frozen=True, eq=False)
-class Pixels:
+class Pixels(NamedTuple):
     """One layer of forbidden squares.
 
     Attributes:
@@ -56,7 +57,7 @@ class Site:
     """A recorded world.
 
     Attributes:
-        step: The first that was made in it.
+        step: The first moment in it.
     """
 
     step: int
@@ -65,6 +66,16 @@ class Site:
     @cached_property
     def grid(self) -> Grid:
         return Grid(self.world.lower, self.world.cell_size, self.world.shape)
+
+    def check(self, far: float) -> None:
+        """Raise ``ValueError`` if a length is beyond ``far`` (m), or too small to draw."""
+        world = self.world
+        sizes = [world.cell_size, *(layer.resolution for layer in world.maps)]
+        shapes = [*world.regions.values(), *world.polygons.values()]
+        points = [world.lower, sizes, *shapes, *(layer.origin for layer in world.maps)]
+        largest = max(abs(number) for point in points for number in point)
+        if max(largest, world.robot_radius or 0) >= far or min(sizes) < _FINEST:
+            raise ValueError("a length is impossible")
 
     def pixels(self) -> list[Pixels]:
         """The true pixels, or else the forbidden cells. Raises ``ValueError`` if damaged."""

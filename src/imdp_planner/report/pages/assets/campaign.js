@@ -1,10 +1,10 @@
 // The page of a campaign: a histogram, and the two plots over all runs.
 
-start(({ curves, median, time, histogram: { edges, counts } }) => {
+start(({ curves, median, time, histogram: { edges, counts, unit } }) => {
   new Chart(find("#steps"), {
     x: [edges[0] - 1, edges.at(-1) + 1],
     y: [0, 1.05 * largest(counts)],
-    xLabel: "learning steps",
+    xLabel: unit,
     yLabel: "runs",
     finestY: 1,
     marks: [bars(edges, counts)],

@@ -126,3 +126,15 @@ const milestone = (value, text, colour, height) => (chart) => {
   const place = { x: x + (onLeft ? -5 : 5), "text-anchor": onLeft ? "end" : "start" };
   chart.add("text", { ...place, y: chart.bottom - height }, text);
 };
+
+/** Shades each range of x. */
+const spans = (ranges, colour) => (chart) => {
+  const boxes = ranges.map(([from, to]) => `M${chart.x(from)},${chart.top}H${chart.x(to) + 1}V${chart.bottom}H${chart.x(from)}z`);
+  chart.add("path", { d: boxes.join(""), fill: `var(--${colour})`, opacity: 0.15, class: "spans" });
+};
+
+/** An upright line at each x. */
+const rules = (xs, colour) => (chart) => {
+  const lines = new Set(xs.map((x) => `M${Math.round(chart.x(x))},${chart.top}V${chart.bottom}`));
+  chart.stroke([...lines].join(""), colour, 1.2, { class: "rules" });
+};

@@ -1,10 +1,5 @@
 // The world at one step, on a canvas. Region names are text that lies over it.
 
-const SAFE_BIT = 128; // of a frame's pixel; the bits below it hold the uncertainty
-const UNBOUNDED = SAFE_BIT - 1;
-const RECENT_TUBES = 40;
-const RECENT_MOVES = 150; // older ones are thinner
-
 /** Of items sorted by their `step`, the last that has begun. */
 function current(items, step) {
   let [low, high] = [0, items.length];
@@ -16,25 +11,9 @@ function current(items, step) {
   return items[low - 1];
 }
 
-/** The corners of the points' convex hull, in order. */
-function hull(points) {
-  const sorted = points.toSorted((a, b) => a[0] - b[0] || a[1] - b[1]);
-  const turn = (a, b, c) => (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0]);
-  return [sorted, sorted.toReversed()].flatMap((side) => {
-    const chain = [];
-    for (const point of side) {
-      while (chain.length > 1 && turn(chain.at(-2), chain.at(-1), point) <= 0) chain.pop();
-      chain.push(point);
-    }
-    return chain;
-  });
-}
+const CROSS = "m-4,-4l8,8m0,-8l-8,8";
 
-const BOX = [[-1, -1], [1, -1], [1, 1], [-1, 1]];
-const DISC = Array.from({ length: 32 }, (_, i) => [Math.cos, Math.sin].map((f) => f((i * Math.PI) / 16)));
-const CLEAR = [0, 0, 0, 0];
-const channels = (colour) => [1, 3, 5].map((at) => parseInt(colour.slice(at, at + 2), 16));
-
+/** A subclass draws what lies under the walls (`drawGround`), over the regions (`drawPlans`), and on top (`drawRun`). */
 class WorldView {
   constructor(element, data) {
     this.element = element;
@@ -43,7 +22,6 @@ class WorldView {
     this.canvas = element.querySelector("canvas");
     this.labels = element.querySelector("#labels");
     this.context = this.canvas.getContext("2d");
-    this.ramp = data.ramp.map((colour) => [...channels(colour), 255]);
     this.maps = new Maps(data.maps);
     if (data.hills) {
       const bytes = fromBase64(data.hills.colours);
@@ -57,7 +35,7 @@ class WorldView {
     const margin = { left: 40, right: 12, top: 8, bottom: 24 };
     const width = this.element.clientWidth;
     const room = width - margin.left - margin.right;
-    const tallest = Math.max(0.68 * innerHeight, 320);
+    const tallest = Math.max(0.6 * innerHeight, 320);
     this.scale = Math.min(room / (right - left), tallest / (top - bottom));
     const size = { width: this.scale * (right - left), height: this.scale * (top - bottom) };
     this.box = { x: margin.left + (room - size.width) / 2, y: margin.top, ...size };
@@ -75,8 +53,7 @@ class WorldView {
 
   /** `layers` is the set of the names that are switched on. */
   draw(step, layers) {
-    const { context, data, box, colours } = this;
-    const frame = this.decode(current(data.frames, step));
+    const { context, data, box } = this;
     const backdrop = current(data.backdrops, step);
     const areas = backdrop.areas.map((index) => data.areas[index]);
     context.clearRect(0, 0, this.element.clientWidth, box.height + 100);
@@ -85,33 +62,15 @@ class WorldView {
     context.rect(box.x, box.y, box.width, box.height);
     context.clip();
     if (layers.has("relief")) this.drawHills();
-    if (frame && layers.has("uncertainty")) this.drawCells(frame, frame.image);
-    if (frame && layers.has("unbounded")) this.drawCells(frame, frame.unknown);
-    if (frame && layers.has("drift")) this.drawArrows(frame, frame.drift, colours.drift, 1.2);
+    this.drawGround(step, layers);
     if (layers.has("forbidden")) this.drawWalls(current(data.maps, step));
     if (layers.has("regions")) areas.forEach((area) => this.drawArea(area));
-    if (layers.has("tube")) this.drawTubes(step);
+    this.drawPlans(step, layers);
     context.restore();
     this.drawAxes();
-    if (frame && layers.has("safe")) this.drawSafeSet(frame);
-    if (frame && layers.has("policy")) this.drawPolicy(frame, step);
-    if (layers.has("trail")) this.drawTrail(step);
-    if (layers.has("blocking")) this.drawCrosses(data.blocking[step] ?? []);
-    this.drawRobot(step);
+    this.drawRun(step, layers);
     this.writeLabels(backdrop, areas);
     this.labels.hidden = !layers.has("regions");
-  }
-
-  decode(frame) {
-    if (frame && frame.step !== this.decoded?.step) {
-      const bytes = fromBase64(frame.pixels);
-      const level = (i) => bytes[i] % SAFE_BIT;
-      const veil = [...channels(this.colours.unbounded), 150];
-      const image = this.bitmap(frame.shape, (i) => this.ramp[level(i)] ?? CLEAR);
-      const unknown = this.bitmap(frame.shape, (i) => (level(i) === UNBOUNDED ? veil : CLEAR));
-      this.decoded = { ...frame, bytes, image, unknown };
-    }
-    return frame && this.decoded;
   }
 
   bitmap([width, height], colourOf) {
@@ -131,10 +90,6 @@ class WorldView {
     context.scale(scale * across, -scale * up);
     context.drawImage(image, 0, 0);
     context.restore();
-  }
-
-  drawCells({ extent, pixelSize }, image) {
-    this.drawBitmap(image, extent, pixelSize, this.scale * pixelSize[0] < 1);
   }
 
   drawHills() {
@@ -169,34 +124,9 @@ class WorldView {
     this.context.drawImage(this.walls, 0, 0, width / devicePixelRatio, height / devicePixelRatio);
   }
 
-  /** The tubes of the latest moves, and more boldly that of the next. */
-  drawTubes(step) {
-    const [past, next] = [new Path2D(), new Path2D()];
-    for (let i = Math.max(step - RECENT_TUBES, 0); i <= step; i++) {
-      if (!this.data.tubes[i]) continue;
-      const { round, sections } = this.data.tubes[i];
-      const [first, turned, last] = sections.map(([x, y, across, up]) =>
-        (round ? DISC : BOX).map(([u, v]) => [x + u * across, y + v * (this.data.strip ? across : up)]),
-      );
-      for (const end of [first, last]) this.addLine(i < step ? past : next, hull([...turned, ...end]));
-    }
-    for (const [path, weight] of [[past, 1], [next, 2]]) {
-      this.fill(path, this.colours.tube, 0.2 * weight);
-      this.stroke(path, this.colours.tube, 0.7 * weight);
-    }
-  }
-
-  drawPolicy(frame, step) {
-    if (!frame.route) return this.drawArrows(frame, frame.policy, this.colours.route, 1.5);
-    if (!this.data.targets[step] || step - frame.step > this.data.routeSteps) return;
-    const route = frame.route.reduce((sum, leg) => this.addLine(sum, leg), new Path2D());
-    this.context.setLineDash([1, 5]);
-    this.stroke(route, this.colours.route, 2.5);
-    this.context.setLineDash([]);
-  }
-
-  stroke(path, colour, width, opacity = 1) {
+  stroke(path, colour, width, opacity = 1, dashes = []) {
     const { context } = this;
+    context.setLineDash(dashes);
     Object.assign(context, { strokeStyle: colour, lineWidth: width, globalAlpha: opacity });
     Object.assign(context, { lineCap: "round", lineJoin: "round" });
     context.stroke(path);
@@ -255,84 +185,17 @@ class WorldView {
     context.restore();
   }
 
-  /** An outline, with a faint dot in each safe cell where there is room, to show its inside. */
-  drawSafeSet({ bytes, shape: [columns, rows], pixelSize: [across, up], extent }) {
-    const [left, right, bottom, top] = extent;
-    const corner = (i, j) => [Math.min(left + i * across, right), Math.min(bottom + j * up, top)];
-    const safe = (i, j) => i >= 0 && i < columns && bytes[j * columns + i] >= SAFE_BIT;
-    const roomy = this.scale * across >= 12;
-    const [edges, marks] = [new Path2D(), new Path2D()];
-    for (let j = 0; j <= rows; j++) {
-      for (let i = 0; i <= columns; i++) {
-        const here = safe(i, j);
-        if (here !== safe(i - 1, j)) this.addLine(edges, [corner(i, j), corner(i, j + 1)]);
-        if (here !== safe(i, j - 1)) this.addLine(edges, [corner(i, j), corner(i + 1, j)]);
-        if (here && roomy) this.addDisc(marks, corner(i + 0.5, j + 0.5), 1.3);
-      }
-    }
-    this.fill(marks, this.colours.safe, 0.55);
-    this.stroke(edges, this.colours.safe, roomy ? 2.5 : 1.5);
-  }
-
-  drawArrows({ arrowGap }, { places, vectors }, colour, width) {
-    const unit = Math.min(this.scale * arrowGap, 60) / 100;
-    const path = new Path2D();
-    places.forEach((place, i) => {
-      const [x, y] = this.place(place);
-      const [dx, dy] = [unit * vectors[i][0], -unit * vectors[i][1]];
-      const [tipX, tipY, head] = [x + dx / 2, y + dy / 2, Math.min(0.4 * Math.hypot(dx, dy), 7)];
-      const angle = Math.atan2(dy, dx);
-      path.moveTo(x - dx / 2, y - dy / 2);
-      path.lineTo(tipX, tipY);
-      for (const side of [angle - 0.5, angle + 0.5]) {
-        path.moveTo(tipX, tipY);
-        path.lineTo(tipX - head * Math.cos(side), tipY - head * Math.sin(side));
-      }
-    });
-    this.stroke(path, colour, width, 0.8);
-  }
-
-  drawTrail(step) {
-    const { data, colours } = this;
-    const kinds = [colours.trail, colours.certified].map((colour) => {
-      return { colour, old: new Path2D(), recent: new Path2D(), stops: new Path2D() };
-    });
-    for (let i = 0; i < step; i++) {
-      const { old, recent, stops } = kinds[data.executing[i]];
-      const move = data.paths[i] ?? [data.positions[i], data.positions[i + 1]];
-      this.addLine(step - i > RECENT_MOVES ? old : recent, move);
-      if (step - i <= RECENT_MOVES) this.addDisc(stops, data.positions[i], 2.5);
-    }
-    for (const { colour, old } of kinds) this.stroke(old, colour, 1, 0.7);
-    for (const { colour, recent, stops } of kinds) {
-      this.stroke(recent, colour, 1.8);
-      this.stroke(stops, "white", 1.5);
-      this.fill(stops, colour);
-    }
-  }
-
-  drawCrosses(points) {
-    const moves = points.map((point) => `M${this.place(point)}m-4,-4l8,8m0,-8l-8,8`);
-    const path = new Path2D(moves.join(""));
+  /** `shape` is an SVG path around the point, in pixels. */
+  drawMarks(points, shape, colour) {
+    const path = new Path2D(points.map((point) => `M${this.place(point)}${shape}`).join(""));
     this.stroke(path, "white", 5);
-    this.stroke(path, this.colours.blocking, 2.5);
+    this.stroke(path, colour, 2.5);
   }
 
-  drawRobot(step) {
-    const { positions, targets } = this.data;
-    const { ink } = this.colours;
-    const origin = new Path2D(`M${this.place(positions[0])}m-5,-5h10v10h-10z`);
-    this.fill(origin, "white");
-    this.stroke(origin, ink, 1.8);
-    if (targets[step]) {
-      this.context.setLineDash([2, 4]);
-      this.stroke(this.addLine(new Path2D(), [positions[step], targets[step]]), ink, 1.5);
-      this.context.setLineDash([]);
-      this.stroke(this.addDisc(new Path2D(), targets[step], 4), ink, 1.5);
-    }
-    const robot = this.addDisc(new Path2D(), positions[step], 7);
-    this.stroke(robot, "white", 4);
-    this.fill(robot, ink);
+  drawStart(point) {
+    const square = new Path2D(`M${this.place(point)}m-5,-5h10v10h-10z`);
+    this.fill(square, "white");
+    this.stroke(square, this.colours.ink, 1.8);
   }
 
   /** Labels are made anew only when they change, so that selecting their text works. */

@@ -1,18 +1,16 @@
-"""What the pages' scripts draw, cut down to a size that a browser takes at once."""
+"""What the page of a run of steps draws, cut down to a size that a browser takes at once."""
 
 import base64
-import json
 import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from imdp_planner.planning.status import Phase
 from imdp_planner.report import wording
 from imdp_planner.report.drawing.scene import ROUTE_STEPS
-from imdp_planner.report.pages.page_maps import map_data
-from imdp_planner.report.runs.curves import Curve, median_curve
+from imdp_planner.report.pages.world_data import numbers, world_data
 from imdp_planner.report.runs.history import History, Scales
 from imdp_planner.report.runs.residuals import find_residuals
 from imdp_planner.report.runs.stretches import thin
@@ -22,40 +20,28 @@ _MAX_PIXELS = 100_000  # of one frame; a larger world's cells are merged in bloc
 _ALL_PIXELS = 4_000_000  # of all frames together
 _ALL_CELLS = 8_000_000  # that are read for them
 _MIN_FRAMES, _MAX_FRAMES = 8, 300
-_CURVE_POINTS = 200_000  # of all a campaign's curves together
 _SAFE_BIT = 128  # of a pixel's byte; the bits below it hold the uncertainty
 _UNBOUNDED = _SAFE_BIT - 1
-_END_MOVES = 5000  # so many of the first and of the last have their tubes and true paths
+_END_MOVES = 5000  # so many of the first and of the last have their tubes
 _MAX_MILESTONES, _MAX_LEGS = 200, 1000
 
 
-def run_data(history: History) -> dict[str, Any]:
+def steps_data(history: History) -> dict[str, Any]:
     """Arrays of numbers have one entry for each step, unless they come with their own steps."""
     plane, steps, residuals = history.plane, history.steps, find_residuals(history)
     frames = _chosen_frames(history)
     scales = history.scales(frames)
     detailed = sorted({*range(len(steps))[:_END_MOVES], *range(len(steps))[-_END_MOVES:]})
     paths = history.true_paths
-    return {
-        "extent": plane.extent,
-        "strip": plane.grid.dimension == 1,
+    return world_data(history, frames) | {
         "routeSteps": ROUTE_STEPS,
         "scales": scales._asdict(),
-        "hills": _hills(history),
-        "maps": map_data(history),
-        "changes": [{"step": site.step} for site in history.sites],
-        **_backdrops(history, frames),
         "frames": [_frame(history, frame, scales) for frame in frames],
-        "tasks": [
-            {"step": task.steps.start, "formula": task.formula, "wanted": task.probability}
-            for task in history.tasks
-        ],
         "certifications": thin(history.certifications, _MAX_MILESTONES),
         "blockages": thin(history.blockages, _MAX_MILESTONES),
-        "positions": _numbers(history.positions, 3),
-        "targets": [s.target and _numbers(plane.flatten(s.target)[0], 3) for s in steps],
+        "targets": [s.target and numbers(plane.flatten(s.target)[0], 3) for s in steps],
         "tubes": {index: _tube(history, index) for index in detailed if steps[index].tube},
-        "paths": {index: _numbers(paths[index], 3) for index in detailed if index in paths},
+        "paths": {index: numbers(paths[index], 3) for index in paths},
         "executing": history.executing.astype(int).tolist(),
         "activities": [wording.activity(step) for step in steps],
         "waits": {i: step.reason for i, step in enumerate(steps) if step.phase == Phase.BLOCKED},
@@ -63,72 +49,25 @@ def run_data(history: History) -> dict[str, Any]:
         "overall": [float(wording.lower_bound(claim.p_overall)) for claim in history.claims],
         "lower": [float(wording.lower_bound(step.p_lower)) for step in steps],
         "upper": [float(wording.upper_bound(step.p_upper)) for step in steps],
-        "uncertainty": _numbers(history.uncertainties),
+        "uncertainty": numbers(history.uncertainties),
         "blocking": {
-            index: _numbers(plane.flatten(step.blocking_cells))
+            index: numbers(plane.flatten(step.blocking_cells))
             for index, step in enumerate(steps)
             if step.blocking_cells
         },
         "residuals": {
             "steps": residuals.steps.tolist(),
-            "missed": _numbers(residuals.missed.T),
-            "allowed": _numbers(residuals.allowed.T),
+            "missed": numbers(residuals.missed.T),
+            "allowed": numbers(residuals.allowed.T),
             "outside": [np.flatnonzero(axis).tolist() for axis in residuals.outside.T],
         },
-    }
-
-
-def campaign_data(curves: list[Curve], learning_steps: list[int]) -> dict[str, Any]:
-    counts, edges = _histogram(learning_steps)
-    return {
-        "curves": [_curve(curve, max(_CURVE_POINTS // len(curves), 20)) for curve in curves],
-        "median": _curve(median_curve(curves), _CURVE_POINTS),
-        "time": curves[0].measure.time,
-        "histogram": {"counts": counts.tolist(), "edges": edges.tolist()},
-    }
-
-
-def _histogram(values: list[int]) -> tuple[NDArray[Any], NDArray[Any]]:
-    """At most 30 bars, each over the same number of whole values."""
-    width = (max(values) - min(values)) // 30 + 1
-    return np.histogram(values, np.arange(min(values), max(values) + width + 1, width) - 0.5)
-
-
-def _curve(curve: Curve, most: int) -> dict[str, Any]:
-    kept = thin(list(range(len(curve.times))), most)
-    names = ("times", "uncertainty", "p_lower", "p_overall")
-    return {name: _numbers(getattr(curve, name)[kept]) for name in names}
-
-
-def _backdrops(history: History, frames: list[int]) -> dict[str, Any]:
-    """Each shape of a region once, and for each stretch of the run those that it shows."""
-    starts = {*frames, *(t.steps.start for t in history.tasks), *(s.step for s in history.sites)}
-    shapes: dict[str, int] = {}
-    backdrops, before = [], None
-    for index in sorted(starts):
-        if (areas := history.areas(index)) is not before:
-            texts = [json.dumps(vars(a) | {"rings": list(map(_numbers, a.rings))}) for a in areas]
-            shown = [shapes.setdefault(text, len(shapes)) for text in texts]
-            caption, before = history.plane.caption(history.steps[index].position), areas
-            backdrops.append({"step": index, "areas": shown, "caption": caption})
-    return {"areas": list(map(json.loads, shapes)), "backdrops": backdrops}
-
-
-def _hills(history: History) -> dict[str, Any] | None:
-    if (hills := history.hills) is None:
-        return None
-    return {
-        "extent": hills.extent,
-        "shape": hills.colours.shape[1::-1],
-        "colours": base64.b64encode(hills.colours.tobytes()).decode(),
-        "contours": [_numbers(line, 2) for line in hills.contours],
     }
 
 
 def _tube(history: History, index: int) -> dict[str, Any]:
     """Each section is its centre's x and y, and its half-widths along them."""
     sections = history.plane.flatten(history.steps[index].tube or ()).reshape(-1, 4)
-    return {"round": history.claims[index].round, "sections": _numbers(sections, 3)}
+    return {"round": history.claims[index].round, "sections": numbers(sections, 3)}
 
 
 def _block(plane: Plane) -> int:
@@ -175,7 +114,7 @@ def _frame(history: History, index: int, scales: Scales) -> dict[str, Any]:
         "pixels": _bytes(levels + _SAFE_BIT * safe),
         "unbounded": bool(np.isinf(uncertainty).any()),
         "learned": wording.learned(history.lessons(index)),
-        "route": _numbers(plane.legs(view.policy)[:_MAX_LEGS], 3) if history.piloted else None,
+        "route": numbers(plane.legs(view.policy)[:_MAX_LEGS], 3) if history.piloted else None,
         "drift": _arrows(plane.flatten(centers[drifting])[visible], drift[visible]),
         "policy": _arrows(plane.flatten(centers[aiming]), 0.7 * moves / lengths),
     }
@@ -183,7 +122,7 @@ def _frame(history: History, index: int, scales: Scales) -> dict[str, Any]:
 
 def _arrows(places: NDArray[Any], vectors: NDArray[Any]) -> dict[str, Any]:
     """The vectors are in hundredths of the gap between two arrows."""
-    return {"places": _numbers(places), "vectors": np.rint(100 * vectors).astype(int).tolist()}
+    return {"places": numbers(places), "vectors": np.rint(100 * vectors).astype(int).tolist()}
 
 
 def _merge(cells: NDArray[Any], block: int, worst: np.ufunc) -> NDArray[Any]:
@@ -195,9 +134,3 @@ def _merge(cells: NDArray[Any], block: int, worst: np.ufunc) -> NDArray[Any]:
 def _bytes(pixels: NDArray[Any]) -> str:
     """Row by row, from the bottom."""
     return base64.b64encode(pixels.T.astype(np.uint8).tobytes()).decode()
-
-
-def _numbers(values: ArrayLike, decimals: int = 4) -> Any:
-    """Nested lists for JSON, with null for what is missing."""
-    array = np.asarray(values, dtype=np.float64).round(decimals)
-    return np.where(np.isfinite(array), array, np.array(None)).tolist()
