@@ -16,6 +16,7 @@ from imdp_planner.report.output import AnyPath, with_suffix_among, write_file
 from imdp_planner.report.pages.page import campaign_page, run_page
 from imdp_planner.report.runs.curves import Curve, learning_curve
 from imdp_planner.report.runs.endings import Ending, find_endings
+from imdp_planner.report.runs.ground_warnings import IF_SIMULATED
 from imdp_planner.report.runs.reading import Run, read_run
 
 _PAGE, _GIF = "report.html", "run.gif"
@@ -90,7 +91,7 @@ def write_report(
             "summary": dataclasses.asdict(campaign.summary),
             "runs": [dataclasses.asdict(row) for row in campaign.rows],
         }
-        curves, warned = campaign.curves, bool(campaign.warnings)
+        curves, warnings = campaign.curves, tuple(campaign.warnings)
         shown, last = campaign.first
     else:
         shown = read_run(record)
@@ -99,8 +100,8 @@ def write_report(
         findings = {name: getattr(last, name) for name in _LEADING}
         findings["tasks"] = [dataclasses.asdict(each) for each in endings]
         headline = " ".join(last.sentences)
-        curves, warned = [learning_curve(shown)], bool(last.warnings)
-    if warned:
+        curves, warnings = [learning_curve(shown)], last.warnings
+    if not all(warning.startswith(IF_SIMULATED) for warning in warnings):
         headline += " The guarantee does not cover the simulated ground; the page says why."
     write_file(page, text.encode(errors="replace"))
     drawn = [] if figures is None else _draw_figures(shown, last, curves, Path(figures))

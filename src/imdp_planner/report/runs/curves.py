@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from imdp_planner.arrays import Floats, Ints
-from imdp_planner.report.runs.history import History
 from imdp_planner.report.runs.drive import Drive
+from imdp_planner.report.runs.history import History
 from imdp_planner.report.runs.reading import Run
 from imdp_planner.report.runs.room import AMPLE
 

@@ -67,7 +67,7 @@ class Drive(Timeline):
                 breaks.append(len(calls))
             elif isinstance(entry, WorldEntry):
                 worlds[len(calls)] = world = entry.world
-            elif isinstance(entry, LayerEntry):
+            elif isinstance(entry, LayerEntry) and entry.map not in world.maps:
                 world, layered = _with_layer(world, entry), True
             elif isinstance(entry, RollEntry) and (entry.calls or calls):
                 calls += entry.calls or calls[-1:]  # the status changed, with no call

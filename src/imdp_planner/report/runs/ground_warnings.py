@@ -9,6 +9,8 @@ from imdp_planner.geometry.world import build_world
 from imdp_planner.report.runs.timeline import Task, Timeline
 from imdp_planner.scenario.loader import scenario_from_parameters
 
+IF_SIMULATED = "If this run was simulated: "
+
 _LOGGER = logging.getLogger(__name__)
 _UNUSED = ("drift.samples", "planner.record")  # files that need not exist any more
 
@@ -34,4 +36,4 @@ def recall_warnings(run: Timeline, task: Task) -> tuple[str, ...]:
         _LOGGER.warning("The simulated ground of %s is not checked: %s", run.record.path, error)
         return ()
     simulated = scenario.simulator.publish_clock or trail_path(run.record.path).exists()
-    return tuple(text if simulated else f"If this run was simulated: {text}" for text in warnings)
+    return tuple(text if simulated else IF_SIMULATED + text for text in warnings)

@@ -1,9 +1,7 @@
 """The record of a run of steps arranged for drawing: its moves, turning points and frames."""
 
 import bisect
-import contextlib
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable
 from functools import cached_property
 from itertools import chain
 from typing import Any, NamedTuple
@@ -13,19 +11,14 @@ import shapely
 from numpy.typing import DTypeLike, NDArray
 
 from imdp_planner.arrays import Bools, Floats, Ints
-from imdp_planner.errors import InputError
 from imdp_planner.formats.record import RunRecord
 from imdp_planner.formats.record_entries import FrameEntry, StepEntry, TaskEntry, WorldEntry, unpack
 from imdp_planner.formats.trail import read_trail
 from imdp_planner.geometry.sections import Sections, hull_corners, hulls
-from imdp_planner.logic.formula import parse_task
 from imdp_planner.planning.status import Outcome, Phase
 from imdp_planner.planning.view import View
-from imdp_planner.report.world.areas import Area, find_areas, make_regions
 from imdp_planner.report.runs.claims import find_claims
 from imdp_planner.report.runs.timeline import FAR, Timeline, Track, damaged, length_of
-from imdp_planner.report.world.hills import Hills, find_hills
-from imdp_planner.report.world.sites import Pixels, Site, spanning_plane
 
 _NO_BOUND = 6e4  # m: a frame's uncertainty on unknown ground
 _NOTABLE = 0.05  # of the uncertainty: a drift of less gets no full-sized arrow
@@ -216,5 +209,7 @@ def _check(record: RunRecord, step: StepEntry, index: int) -> None:
     if step.tube is not None and len(step.tube) != 3:
         raise damaged(record, f"the tube of step {index} does not have three sections")
     points = [step.position, step.target or (), *step.blocking_cells, *chain(*step.tube or ())]
+    if taken := step.measurement:
+        points += [taken.residual, taken.allowed]
     if max(map(abs, chain(*points))) >= FAR:
         raise damaged(record, f"step {index} holds an impossibly large number")
