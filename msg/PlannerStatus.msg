@@ -62,5 +62,5 @@ float64 p_overall
 # The rounds of a patrol that have been completed.
 uint32 laps
 
-# Rolling: the expected time until the task, or a patrol's lap, is complete (s).
+# Rolling: the expected time to the end of the task or the lap (s); infinite with no route.
 float64 seconds_left

@@ -170,6 +170,8 @@ def test_a_gap_in_the_commands_is_not_taken_for_slip():
     rig.transit = lambda command: []
     rig.run(1.3)
     assert rig.sent[-1] == STILL
+    assert not rig.dispatcher.ignored()
+    assert "confirms no command" in rig.run(2.0, rig.dispatcher.ignored).dispatcher.ignored()
     rig.transit = lambda command: [0.0]
     rig.assert_arrives()
     assert not rig.planner.status.widenings

@@ -22,6 +22,8 @@ from imdp_planner.scenario.parameters import Scenario
 if TYPE_CHECKING:
     from imdp_planner.planning.rolling.roller import Roller
 
+_IGNORED = 20  # commands in a row
+
 
 class Dispatcher:
     """Call ``command`` every ``timing.period``, also while the robot is to stand.
@@ -102,6 +104,15 @@ class Dispatcher:
             return "The clock went backwards, so the robot first comes to rest."
         return report.objection
 
+    def ignored(self) -> str:
+        """A warning, if the driver has long driven none of the commands."""
+        if len(self._sent) < _IGNORED or not self._sent[-1].plan.velocity.any():
+            return ""
+        return (
+            "The driver confirms no command. See its diagnostics, and give it the same scenario "
+            "and the same clock."
+        )
+
     def command(self, now: float, hold: bool) -> PlannedVelocity | None:
         """The command for this time (s), unless none is due. ``hold``: brake."""
         if (roller := self._roller) is None:
@@ -118,7 +129,7 @@ class Dispatcher:
         try:
             try:
                 roller.drive(now, self._fix_at(now), hold)
-            except InputError as error:  # a bad start, which may be that of a robot in motion
+            except InputError as error:  # a bad start, which the next pose may put right
                 self.error = error
                 roller.drive(now, None, hold=True)
         except RecordError as error:

@@ -98,8 +98,10 @@ class _PoseGoal(Goal):
             feedback.current_pose = to_pose(pose)
             feedback.current_pose.header.frame_id = status.header.frame_id
             straight = min(math.dist(pose.position[:2], self._point), _LONGEST)
-            way, seconds = loop.way_left() or (straight, straight / loop.scenario.driver.max_speed)
-            feedback.distance_remaining = way
+            feedback.distance_remaining = way = loop.way_left() or straight
+            seconds = loop.status.seconds_left
+            if not math.isfinite(seconds):
+                seconds = way / loop.scenario.driver.max_speed
             feedback.estimated_time_remaining = _duration(seconds)
         return feedback
 

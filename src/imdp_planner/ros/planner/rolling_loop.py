@@ -90,13 +90,12 @@ class RollingLoop(TaskLoop):
     def cancel(self) -> None:
         self._stand_for(lambda planner: planner.cancel())
 
-    def way_left(self) -> tuple[float, float] | None:
+    def way_left(self) -> float | None:
         guide = None if self._attempt is None else self._attempt.guide
         if guide is None or guide.follower is None or guide.closed:
             return None
         (first, *later), passed = guide.routes, guide.follower.index
-        length = first.length - passed * first.spacing + sum(route.length for route in later)
-        return length, first.seconds(passed) + sum(route.seconds() for route in later)
+        return first.length - passed * first.spacing + sum(route.length for route in later)
 
     def advance(self) -> None:
         if self._open and not self.worker.busy:
@@ -146,7 +145,7 @@ class RollingLoop(TaskLoop):
         self.dispatcher.hear(from_driver_status(status))
 
     def _waiting_for(self) -> str:
-        reasons = (self._fault, self.dispatcher.waiting_for())
+        reasons = (self._fault, self.dispatcher.waiting_for() or self.dispatcher.ignored())
         first = "Making the first plan." if self.status.phase is Phase.WAITING else ""
         return " ".join(dict.fromkeys(filter(None, reasons))) or first
 

@@ -115,8 +115,8 @@ class TaskLoop(ABC):
     def cancel(self) -> None:
         """End the task, and stop the robot."""
 
-    def way_left(self) -> tuple[float, float] | None:
-        """The length (m) and the time (s) of the route that is left, if there is one."""
+    def way_left(self) -> float | None:
+        """The length (m) of the route that is left, if there is one."""
         return None
 
     def hold(self, cause: str, reason: str) -> None:
