@@ -11,7 +11,15 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import joblib
-from ditch_site import Crossing, ditch, drive_log, follow_waypoints, has_gentle_way, pursue
+from ditch_site import (
+    IN_STEPS,
+    Crossing,
+    ditch,
+    drive_log,
+    follow_waypoints,
+    has_gentle_way,
+    pursue,
+)
 
 from imdp_planner import Scenario, load_scenario
 from imdp_planner.packaged import packaged_config
@@ -78,7 +86,7 @@ def large_site() -> None:
     """The same rover at the size of a warehouse."""
     site = {"world.upper": [30, 50], "regions.Goal": [26, 45, 28, 47]}
     site |= {"regions.Ditch": [0, 24, 14, 26, 15, 24, 30, 26]}
-    run = simulate(load_scenario(packaged_config("rover"), site), 0)
+    run = simulate(load_scenario(packaged_config("rover"), IN_STEPS | site), 0)
     print(
         f"30 m x 50 m: {run.outcome} in {run.steps} steps. Replan: median "
         f"{run.replan_seconds[0]:.3f} s, longest {run.replan_seconds[1]:.2f} s. Peak memory, with "

@@ -26,6 +26,13 @@ PIXEL = 0.025  # m, of the search for it
 LOG_STEPS = (0.1, 1.5)  # m: the shortest and the longest
 LOG_MARGIN = 0.6  # m from the edge
 LOG_PATIENCE = 15.0  # s a step, some three times the usual
+IN_STEPS = {
+    "driver.mode": "steps",
+    "world.footprint": None,
+    "localisation.error": 0.0,
+    "localisation.heading_error": 0.0,
+}
+"""Makes the rover of rover.yaml a point that moves in steps, with exact poses."""
 
 
 @dataclass(frozen=True)

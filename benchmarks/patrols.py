@@ -9,6 +9,7 @@ from pathlib import Path
 
 import joblib
 import psutil
+from ditch_site import IN_STEPS
 
 from imdp_planner import Planner, Scenario, load_scenario
 from imdp_planner.geometry.world import build_world
@@ -93,7 +94,7 @@ def main() -> None:
             "the pocket `Goal` and `Home`, 300 steps", patrol("Goal", 300), arguments.runs // 5
         )
     if "rover" in arguments.parts:
-        task = {"task.formula": "G !Ditch & G F Goal & G F Home", "task.laps": 20}
+        task = IN_STEPS | {"task.formula": "G !Ditch & G F Goal & G F Home", "task.laps": 20}
         campaign("the physics rover, 20 laps", load_scenario(packaged_config("rover"), task), 4)
     if "soak" in arguments.parts:
         soak(arguments.steps)

@@ -28,7 +28,7 @@ def write_scenario(heights: Path, path: Path) -> None:
     scenario["task"] = {"formula": "G !Keepout & F Goal"}
     scenario["exploration"]["reach"] = 2.0
     scenario["driver"]["mode"] = "steps"
-    scenario.pop("localisation", None)
+    del scenario["localisation"], scenario["world"]["footprint"]
     scenario["simulator"] = {
         "plant": "physics",
         "start": [5.0, 12.0],

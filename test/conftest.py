@@ -17,13 +17,16 @@ def variant():
     return load
 
 
+IN_STEPS = {"driver__mode": "steps", "localisation__error": 0.0, "localisation__heading_error": 0.0}
+
+
 @pytest.fixture(scope="session")
 def stepping_robot(variant):
     """As ``variant``, for robot.yaml in steps and with exact poses."""
-    return partial(
-        variant,
-        "robot",
-        driver__mode="steps",
-        localisation__error=0.0,
-        localisation__heading_error=0.0,
-    )
+    return partial(variant, "robot", **IN_STEPS)
+
+
+@pytest.fixture(scope="session")
+def stepping_rover(variant):
+    """Likewise for rover.yaml, whose rover is then a point."""
+    return partial(variant, "rover", **IN_STEPS, world__footprint=None)

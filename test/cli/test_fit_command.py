@@ -262,8 +262,8 @@ def test_a_bag_is_not_fitted_for_steps_that_the_localiser_steers(tmp_path):
 
 
 @pytest.mark.usefixtures("two_folds")
-def test_a_record_is_fitted_on_its_own_hills_and_leaves_its_samples_there(variant, tmp_path):
-    drawn = variant("rover", simulator__plant="discrete", simulator__terrain="model")
+def test_a_record_is_fitted_on_its_own_hills_and_leaves_its_samples_there(stepping_rover, tmp_path):
+    drawn = stepping_rover(simulator__plant="discrete", simulator__terrain="model")
     (tmp_path / "run").mkdir()
     assert simulate(drawn, 1, record=tmp_path / "run" / "a.jsonl").steps >= 8
     moved, out = (tmp_path / "run").rename(tmp_path / "moved"), tmp_path / "fitted.yaml"
@@ -275,9 +275,9 @@ def test_a_record_is_fitted_on_its_own_hills_and_leaves_its_samples_there(varian
 
     steps, copy = read_log(moved), tmp_path / "copy.tif"
     copy.write_bytes((moved / "a.tif").read_bytes())
-    same = find_log_site(steps, variant("rover", simulator__survey=False, world__height_map=copy))
+    same = find_log_site(steps, stepping_rover(simulator__survey=False, world__height_map=copy))
     assert same.slopes.relief is not None and not same.elsewhere
-    assert find_log_site(steps, variant("rover", simulator__survey=False)).slopes.relief is None
+    assert find_log_site(steps, stepping_rover(simulator__survey=False)).slopes.relief is None
     (moved / "a.tif").unlink()
     with pytest.raises(InputError, match="beside the record"):
         find_log_site(read_log(moved), drawn)

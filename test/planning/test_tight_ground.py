@@ -32,13 +32,12 @@ def test_a_robot_that_slides_as_it_turns_takes_a_tight_corner_in_small_turns(
     assert floor.gap(*trail) > 0.15 and len(turns) < 30
 
 
-def test_a_ridge_across_the_only_gap_is_named(variant, tmp_path):
+def test_a_ridge_across_the_only_gap_is_named(stepping_rover, tmp_path):
     x = np.linspace(0, 10, 200)
     ridge = np.tile(np.exp(-(((x - 5) / 0.5) ** 2)), (120, 1))
     ridge[:30] = ridge[70:] = 0  # it closes the way only together with the ditch
     Image.fromarray((65535 * ridge).astype(np.uint16)).save(tmp_path / "ridge.png")
-    scenario = variant(
-        "rover",
+    scenario = stepping_rover(
         world__height_map=tmp_path / "ridge.png",
         world__height_range=1.0,
         simulator__survey=False,
@@ -50,11 +49,10 @@ def test_a_ridge_across_the_only_gap_is_named(variant, tmp_path):
     assert planner.status.blocking_cells[0] == pytest.approx((5.0, 4.0), abs=1.1)
 
 
-def test_a_slope_that_closes_a_wider_place_than_the_narrowest_is_measured(variant, tmp_path):
+def test_a_slope_that_closes_a_wider_place_than_the_narrowest_is_measured(stepping_rover, tmp_path):
     rise = np.clip(np.linspace(0, 10, 200) - 7, 0, 1)
     Image.fromarray(np.tile(65535 * rise, (120, 1)).astype(np.uint16)).save(tmp_path / "ramp.png")
-    scenario = variant(
-        "rover",
+    scenario = stepping_rover(
         world__height_map=tmp_path / "ramp.png",
         world__height_range=0.3,
         simulator__survey=False,
