@@ -45,4 +45,4 @@ HEIGHT = LinearSegmentedColormap.from_list("height", ["#cfdcc0", "#ebe8d0", "#f3
 UNCERTAINTY = LinearSegmentedColormap.from_list(
     "uncertainty", ["#ffffff", "#f1eff8", "#d8d3ea", "#b3abd2"]
 )
-SPEED = LinearSegmentedColormap.from_list("speed", ["#f2b8ff", COLOURS["route"], "#24085c"])
+SPEED = LinearSegmentedColormap.from_list("speed", ["#e3cdfb", COLOURS["route"]])
