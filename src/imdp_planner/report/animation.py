@@ -21,7 +21,7 @@ from imdp_planner.report.runs.reading import read_run
 from imdp_planner.report.runs.stretches import thin
 from imdp_planner.report.style import UNCERTAINTY
 
-_MAX_PICTURES, _ROLLING_PICTURES = 60, 40
+_MAX_PICTURES, _ROLLING_PICTURES = 60, 36
 _MAX_TURNS = _MAX_PICTURES // 4  # at which it pauses
 _MAX_ARROWS = 150
 _PLAY_MS = 8000  # the whole run, without its pauses

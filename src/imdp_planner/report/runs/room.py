@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from imdp_planner.arrays import Bools, Floats
 from imdp_planner.errors import InputError
+from imdp_planner.formats.record_entries import RecordedMap
 from imdp_planner.formats.record_world import blocked_pixels
 from imdp_planner.geometry.zones import cut_zones
 from imdp_planner.logic.automaton import Letter, build_automaton
@@ -54,12 +55,17 @@ def _room(run: Timeline, moment: int, poses: Floats) -> Floats | float:
     rooms = [_distances(area, bodies, poses, circle) for area in areas]
     for layer in world.maps:
         with run.reading(f"a map of step {site.step}"):
-            blocked = blocked_pixels(layer)
-        area = PixelArea(blocked, layer.resolution, layer.origin, beyond=layer.name == "map")
+            area = _pixel_area(layer)
         rooms.append(_distances(area, origins, poses, max(world.robot_radius or 0.0, circle)))
         if bodies is not origins:
             rooms.append(_distances(area, bodies, poses, 0.0))
     return np.min(rooms, axis=0) if rooms else np.nan
+
+
+@lru_cache(maxsize=4)
+def _pixel_area(layer: RecordedMap) -> PixelArea:
+    """Kept with its outline, since most changes of a world leave most of its layers alone."""
+    return PixelArea(blocked_pixels(layer), layer.resolution, layer.origin, layer.name == "map")
 
 
 def _distances(area: Area, shapes: NDArray[np.object_], poses: Floats, radius: float) -> Floats:

@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from imdp_planner.arrays import Bools
-from imdp_planner.formats.record_entries import RecordedWorld, unpack
+from imdp_planner.formats.record_entries import RecordedMap, RecordedWorld, unpack
 from imdp_planner.formats.record_world import blocked_pixels
 from imdp_planner.geometry.grid import Grid
 from imdp_planner.report.world.plane import Plane
@@ -84,14 +84,18 @@ class Site:
             return []
         if world.maps:
             radius = max(world.robot_radius or 0.0, 0.0)
-            return [
-                Pixels(m.name, blocked_pixels(m), m.resolution, m.origin, radius).reduced()
-                for m in world.maps
-            ]
+            return [_pixels_of(layer, radius) for layer in world.maps]
         cells = unpack(world.forbidden, np.bool_, grid.size).reshape(grid.shape).T != 0
         origin = (grid.lower[0], grid.lower[1], 0.0)
         layer = Pixels("forbidden", cells, grid.cell_size, origin, 0.0)
         return [layer.reduced()] if cells.any() else []
+
+
+@lru_cache(maxsize=4)
+def _pixels_of(layer: RecordedMap, radius: float) -> Pixels:
+    """Kept, since most changes of a world leave most of its layers alone."""
+    blocked = blocked_pixels(layer)
+    return Pixels(layer.name, blocked, layer.resolution, layer.origin, radius).reduced()
 
 
 def spanning_plane(sites: list[Site]) -> Plane:
