@@ -23,6 +23,7 @@ from imdp_planner.report.style import UNCERTAINTY
 
 _MAX_PICTURES, _ROLLING_PICTURES = 60, 36
 _MAX_TURNS = _MAX_PICTURES // 4  # at which it pauses
+_READING = 9  # pictures for which the lessons stay as they are, so that they can be read
 _MAX_ARROWS = 150
 _PLAY_MS = 8000  # the whole run, without its pauses
 _SLOWEST_MS, _CERTIFIED_MS = 350, 450  # the longest that a learning and a certified move show
@@ -48,9 +49,11 @@ def _of_drive(drive: Drive, outcome: str | None) -> bytes:
     turns = thin(sorted({*drive.blockages, *(task.steps[-1] for task in drive.tasks)}), _MAX_TURNS)
     times = np.linspace(0, drive.seconds[-1], _ROLLING_PICTURES)
     moments = sorted({*np.searchsorted(drive.seconds, times).tolist(), *turns})
-    shots = []
-    for moment in moments:
+    shots, lessons = [], ""
+    for number, moment in enumerate(moments):
         roll = drive.roll_at(moment)
+        if number % _READING == 0 or not lessons or moment == drive.last:
+            lessons = " ".join(roll.lessons)
         lap = f"lap {roll.laps + (not roll.outcome):,}, " if roll.laps else ""
         shots.append(
             Shot(
@@ -59,7 +62,7 @@ def _of_drive(drive: Drive, outcome: str | None) -> bytes:
                 *_title(roll, outcome if moment == drive.last else None),
                 lap + wording.duration(drive.seconds[moment]),
                 roll.p_overall,
-                roll.reason if roll.phase == Phase.BLOCKED else " ".join(roll.lessons),
+                roll.reason if roll.phase == Phase.BLOCKED else lessons,
             )
         )
     keys = rolling.drive_keys(drive)

@@ -32,17 +32,22 @@ def find_room(run: Timeline) -> Floats:
     track = run.track
     room = np.full(len(track.poses), np.nan)
     starts = {*(site.step for site in run.sites), *(task.steps.start for task in run.tasks)}
+    regions, zones = None, None
     for first, end in itertools.pairwise([*sorted(starts), run.last + 1]):
         rows = track.during(range(first, end))
         if run.plane.grid.dimension == 2 and rows.start < rows.stop:
-            room[rows] = _room(run, first, track.poses[rows])
+            world = run.site_at(first).world
+            if (now := (run.task_at(first).formula, world.regions, world.polygons)) != regions:
+                regions, zones = now, _forbidden_zones(run, first)
+            if zones is not None:
+                room[rows] = _room(run, first, track.poses[rows], zones)
     return room
 
 
-def _room(run: Timeline, moment: int, poses: Floats) -> Floats | float:
+def _room(run: Timeline, moment: int, poses: Floats, zones: list[Area]) -> Floats | float:
     site, corners = run.site_at(moment), run.footprint(run.task_at(moment))
-    world, areas = site.world, _forbidden_zones(run, moment)
-    if areas is None or (not world.maps and run.pixels(site)):  # an old record has only cells
+    world, areas = site.world, list(zones)
+    if not world.maps and run.pixels(site):  # an old record has only cells
         return np.nan
     origins = bodies = shapely.points(poses[:, :2])
     circle = 0.0
@@ -72,8 +77,9 @@ def _distances(area: Area, shapes: NDArray[np.object_], poses: Floats, radius: f
     """From each shape, grown by the radius, to the area (m)."""
     segments, reach = area.outline.reshape(-1, 2, 2), AMPLE + radius
     lower, upper = shapely.total_bounds(shapes).reshape(2, 2)
-    near = (segments.max(axis=1) >= lower - reach) & (segments.min(axis=1) <= upper + reach)
-    tree = shapely.STRtree(shapely.linestrings(segments[near.all(axis=1)]))
+    starts, ends = segments[:, 0], segments[:, 1]
+    near = (np.maximum(starts, ends) >= lower - reach) & (np.minimum(starts, ends) <= upper + reach)
+    tree = shapely.STRtree(shapely.linestrings(segments[near[:, 0] & near[:, 1]]))
     (rows, _), found = tree.query_nearest(shapes, reach, return_distance=True, all_matches=False)
     distances = np.full(len(shapes), AMPLE)
     distances[rows] = found - radius
