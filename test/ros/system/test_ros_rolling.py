@@ -40,7 +40,6 @@ YARD = dict.fromkeys(CORRIDOR) | {
     "planner.wait_for_goal": True,
     "planner.obstacles_from_topic": True,
     "planner.record": "run.jsonl",
-    "planner.marker_period": 0.2,
     "planner.pose_timeout": 3.0,
     "driver.mode": "rolling",
     "driver.max_speed": 0.8,
