@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from nav_msgs.msg import OccupancyGrid
 
+from imdp_planner.arrays import Bools
 from imdp_planner.control.frames import in_world
 from imdp_planner.control.pose import wrap
 from imdp_planner.errors import InputError
@@ -43,7 +44,7 @@ class Costmap:
         self._recalled: OccupancyMap | None = None
         self._wholes = 0
         self._may_have_moved = False
-        self._updated = np.zeros((0, 0), dtype=np.bool_)  # the pixels, since the last whole one
+        self._updated: Bools = np.zeros(0, dtype=np.bool_)  # the pixels, since the last whole one
 
     def replace(self, message: OccupancyGrid) -> None:
         """Take a whole costmap. After an ``InputError`` there is none."""
