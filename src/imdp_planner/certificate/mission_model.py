@@ -3,7 +3,11 @@
 A state is a stretch of the routes, how far from them the measured pose is, and whether the last
 second missed by much. The routes lead through the task's stages in order, so this is the part of
 the product with the task's automaton that the robot means to use. A choice is a speed. A second's
-score then takes the robot to a new offset, with a probability in the interval that the log gives.
+score then takes the robot to a new offset.
+
+The log bounds the chance of passing each score. A larger score, a larger offset and a rough second
+are never better, so no distribution within those bounds is worse than the one that meets them all.
+Its probabilities are the intervals' upper ends, and what a class does not take goes to the least.
 
 The model is pessimistic wherever it is coarse. Every miss is taken to lead away from the route,
 offsets are rounded up, and a robot that uses up its room has failed, although the gate mostly saves
@@ -22,15 +26,15 @@ from imdp_planner.motion.rolling.evidence import Evidence
 from imdp_planner.solver.model import IntervalMDP, starts_of
 
 DONE, FAILED = 0, 1
-OFFSETS = np.append(0.0, np.geomspace(0.004, WIDEST, 39))
+OFFSETS = np.append(0.0, np.geomspace(0.01, WIDEST, 59))
 """The upper ends of the bins of offset (m)."""
 
 PER_STRETCH = 2 * len(OFFSETS)
 """States: each offset after a calm second, then each after a rough one."""
 
-_QUANTILES = (0.25, 0.55, 0.8, 0.95, 0.99)  # at which the scores are cut into classes
-_CALM = 3  # so many of the classes are calm
-_BEYOND = (1.0, 1.5, 2.2, 3.5, 6.0, 12.0)  # times the worst score, likewise
+_QUANTILES = (0.15, 0.3, 0.45, 0.6, 0.7, 0.8, 0.88, 0.94, 0.97, 0.99, 0.997)  # between classes
+_CALM = 5  # so many of the classes are calm
+_BEYOND = (1.0, 1.5, 2.2, 3.5, 6.0, 12.0)  # times the worst score: the edges of more classes
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,12 +65,13 @@ def build_mission_model(
     edges = np.array([-1.0, *np.quantile(scores, _QUANTILES), *evidence.worst * np.array(_BEYOND)])
     rough = np.append(True, scores[:-1] > edges[_CALM])
     tails = [evidence.tail(risk / 2, kept if kept.sum() > 1 else rough) for kept in (~rough, rough)]
-    classes = len(edges) - 1
-    is_rough = np.arange(classes) >= _CALM
-    most, least = (
-        np.array([bound(edges) for bound in bounds])
-        for bounds in zip(*((t.upper, t.lower) for t in tails), strict=True)
-    )
+    is_rough = np.arange(len(edges) - 1) >= _CALM
+
+    def passing(scores: Floats) -> Floats:
+        """The most that the chance of more can be: after a calm second, and after a rough one."""
+        return np.maximum.accumulate([tail.upper(scores) for tail in tails])
+
+    at_edges = passing(edges)[:, None]
 
     def choice(stretch: Stretch, following: int) -> tuple[Ints, Floats, Floats]:
         """The successors and bounds of each state: one column a class of score, and one to fail."""
@@ -82,19 +87,15 @@ def build_mission_model(
         after = np.column_stack(
             [np.where(bins < len(OFFSETS), after, FAILED), np.full(len(bins), FAILED)]
         )
-        lower, upper = np.zeros((2, 2, len(OFFSETS), classes + 1))
-        for mood, tail in enumerate(tails):
-            above, surely = tail.upper(fatal), tail.lower(fatal)
-            cut, possible = edges[1:] > fatal[:, None], edges[:-1] < fatal[:, None]
-            upper[mood, :, :-1] = possible * (
-                most[mood, :-1] - np.where(cut, surely[:, None], least[mood, 1:])
-            )
-            lower[mood, :, :-1] = possible * (
-                least[mood, :-1] - np.where(cut, above[:, None], most[mood, 1:])
-            )
-            upper[mood, :, -1], lower[mood, :, -1] = above, surely
-        bounds = (each.reshape(PER_STRETCH, -1).clip(0, 1) for each in (lower, upper))
-        return np.tile(after, (2, 1)), *bounds  # type: ignore[return-value]
+        failing = passing(fatal)[..., None]
+        beyond = np.maximum(at_edges, failing)
+        beyond[..., -1:] = failing
+        upper = np.concatenate([-np.diff(beyond), failing], axis=2).reshape(PER_STRETCH, -1)
+        lower = np.zeros_like(upper)
+        lower[:, 0] = upper[:, 0]
+        upper[:, 0] = np.tile(fatal >= 0, 2)
+        upper[:, -1] = np.where(upper[:, 0] > 0, upper[:, -1], 1.0)
+        return np.tile(after, (2, 1)), lower, upper
 
     blocks: list[list[tuple[Ints, Floats, Floats]]] = []  # for each stretch, its choices
     following, firsts = DONE, []

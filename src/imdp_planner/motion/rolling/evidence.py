@@ -29,7 +29,7 @@ MOST_SCORES = 10_000
 """Of a log, and of a run. Beyond that, the latest count."""
 
 _LEAST_CORRELATION = 0.2  # real drives have had that at least, so a short log cannot deny it
-_RANK_GROWTH = 1.6  # from one bounded rank to the next
+_RANK_GROWTH = 1.15  # from one bounded rank to the next
 
 
 def miss_terms(motion: Floats, path: Path, terrain: Terrain) -> Floats:
@@ -41,7 +41,7 @@ def miss_terms(motion: Floats, path: Path, terrain: Terrain) -> Floats:
 
 
 class Tail:
-    """Bounds on the chance that a score passes a value, which all hold at once.
+    """Upper bounds on the chance that a score passes a value, which all hold at once.
 
     Args:
         scores: The logged ones.
@@ -59,20 +59,12 @@ class Tail:
         ranks = np.unique(np.geomspace(count, 1, steps).round().astype(int))[::-1]
         self._scores = np.sort(scores)[count - ranks]  # the rank-th largest, in rising order
         above, below = (ranks - 1) * share, (count - ranks) * share
-        each = risk / (2 * len(ranks))
-        self._upper = np.append(1.0, betaincinv(above + 1, below + share, 1 - each))
-        self._lower = np.append(betaincinv(above + share, below + 1, each), 0.0)
+        self._upper = np.append(1.0, betaincinv(above + 1, below + share, 1 - risk / len(ranks)))
 
     def upper(self, values: Floats) -> Floats:
         """The most that the chance of a score above each value can be."""
         within = self._upper[np.searchsorted(self._scores, values, "right")]
         return within * (self._worst / np.maximum(values, self._worst)) ** self._index
-
-    def lower(self, values: Floats) -> Floats:
-        """The least that it can be."""
-        return np.where(
-            values < 0, 1.0, self._lower[np.searchsorted(self._scores, values, "right")]
-        )
 
 
 class Evidence:

@@ -7,6 +7,7 @@ import numpy as np
 
 from imdp_planner.arrays import Floats
 from imdp_planner.certificate.route import USUAL_AGE
+from imdp_planner.motion.rolling.evidence import Evidence
 from imdp_planner.motion.rolling.model import ACROSS, ALONG, HEADING, RollingModel
 from imdp_planner.motion.rolling.prediction import predict_end
 from imdp_planner.motion.rolling.terrain import LEVEL
@@ -15,6 +16,8 @@ from imdp_planner.safety.rolling.surroundings import Surroundings
 
 _STEERING = 0.015  # m by which a slow robot strays from its route, with a perfect pose
 _COMFORT = 0.15  # m
+_WORST_MISSES = 2  # of the log, in a second of a bend, that a route likes to have room for
+_MOST_FOR_MISSES = 0.5  # m
 _CROWDING = 0.6  # what half the wanted room costs, as a share of the way
 _LEAST_FREE = 0.02  # m
 
@@ -47,6 +50,10 @@ class Needs(NamedTuple):
         motion = cruise_to_rest(top, USUAL_AGE, limits.latency, limits.rates(slope))
         errors = predict_end(np.zeros(3), motion, model, ground, surroundings.heading_error)[1]
         wanted = min(errors[ACROSS] + body.half_length * errors[HEADING], 0.5) + error + _COMFORT
+        if len(evidence := Evidence(surroundings.scenario)):  # room for a high probability
+            way = np.array([limits.speed, limits.turn_rate / 2])
+            worst = evidence.worst * float(evidence.usual @ [1.0, *way, *slope * way])
+            wanted += min(_WORST_MISSES * worst, _MOST_FOR_MISSES)
         depth = error + math.hypot(along, across)
         return cls(standing, _STEERING + error / 4, wanted, depth, body.radius - body.half_width)
 

@@ -139,6 +139,10 @@ def _offsets(
     along, ends = np.arange(count) * step, np.maximum(free[..., [0, -1]].min(axis=(0, 1)), 0.03)
     opening = np.minimum(ends[0] + _OPENING * along, ends[1] + _OPENING * along[::-1])
     residuals, slopes = crowding(free, np.minimum(wanted, opening))
+    # The cost curves up to three times as much as its slope shows. Without that, the line would
+    # swing from side to side in a narrow passage, and never settle.
+    curving = np.sqrt(3 - 2 * np.clip(free / np.minimum(wanted, opening), 0, 1))
+    residuals, slopes = residuals / curving, slopes * curving
     residuals, slopes = (each.reshape(-1, count).T[1:-1] for each in (residuals, slopes * leans))
     # A disc ahead of a point also swings with the line's direction there.
     swing = slopes * np.repeat(discs, 2) / (2 * step)
