@@ -27,7 +27,8 @@ class Escape:
         inside: The groups that hold its origin.
         near: The groups that the body is too near.
         earlier: The rule until now, if the robot was too near already.
-        moved: Whether the pose is a new one. If not, the world or the task has changed.
+        moved: Whether the pose is a new one. If not, the world or the task has changed. A change
+            of both takes two of these, or the robot's own move would count as the obstacle's.
     """
 
     def __init__(
@@ -39,24 +40,32 @@ class Escape:
         earlier: "Escape | None",
         moved: bool,
     ) -> None:
+        self.pose = pose
         self._surroundings, self._inside, self._near = surroundings, inside, near
         for self._scale in _SCALES:
             self._body = surroundings.body.scaled(self._scale)
             self._gaps = self._distances(pose[None], self._body)[0]
             if self._gaps.all():
                 break
-        # Slip must not inch the robot in, so the distances at which it was first too near stand.
-        # Only an obstacle that comes to the robot lowers them.
         self._names = [surroundings.hazards.names[group] for group in near]
         self._least: Floats = self._gaps - np.minimum(_TAIL_SWING, abs(self._gaps) / 4)
-        for index, name in enumerate(self._names if earlier is not None else ()):
-            if earlier is None or name not in earlier._names or earlier._scale < self._scale:
+        if earlier is not None:
+            self._inherit(earlier, moved)
+
+    def _inherit(self, earlier: "Escape", moved: bool) -> None:
+        """Slip must not inch the robot in, so the distances at which it was first too near stand.
+
+        They change only by as much as an obstacle comes to the robot, or goes away again.
+        """
+        for index, name in enumerate(self._names):
+            if name not in earlier._names or self._gaps[index] == -math.inf:
                 continue
             before = earlier._names.index(name)
-            if earlier._scale == self._scale:
-                came = 0.0 if moved else max(earlier._gaps[before] - self._gaps[index], 0.0)
+            was_inside = earlier._gaps[before] == -math.inf
+            if earlier._scale == self._scale and not was_inside:
+                came = 0.0 if moved else earlier._gaps[before] - self._gaps[index]
                 self._least[index] = earlier._least[before] - came
-            elif moved:
+            elif moved and (was_inside or earlier._scale > self._scale):
                 self._least[index] = math.inf
 
     def allows(self, velocity: Floats, path: Path, clearance: Clearance) -> bool:

@@ -307,6 +307,11 @@ class Gate:
         near = [group for group in standing.forbidden if standing.margins[group] < CLEAR]
         earlier, self._escape = self._escape, None
         if near:
+            if earlier is not None and not moved and not np.array_equal(earlier.pose, pose):
+                # It has moved on since the task changed, so read the change where it stood then.
+                inside = self._start_at(earlier.pose, NO_MOTION).inside
+                earlier = Escape(self.surroundings, earlier.pose, inside, near, earlier, False)
+                moved = True
             self._escape = Escape(self.surroundings, pose, newest.inside, near, earlier, moved)
 
     def _touched(self, path: Path, inside: list[int]) -> list[int]:
