@@ -68,7 +68,9 @@ class BodyReferee:
         moved = math.dist(pose[:2], last[:2]) + abs(pose[2] - last[2]) * abs(self._corners).max()
         if moved < self._free:
             return
-        for between in np.linspace(last, pose, math.ceil(moved / _PIECE) + 2)[1:]:
+        shares = np.linspace(0, 1, math.ceil(moved / _PIECE) + 2)[1:-1]
+        shares = np.union1d(shares, self._zones_crossed(last[:2], pose[:2]))
+        for between in (*(last + shares[:, None] * (pose - last)), pose):
             if math.dist(between[:2], last[:2]) >= self._free - _PIECE or (between == pose).all():
                 room = self._judge(between)
         # Nothing can happen before a corner has gone that far.
@@ -109,6 +111,16 @@ class BodyReferee:
         self.violated |= room <= 0
         others = shapely.distance(origin, self._shapes)
         return min(room - self.least_room / 2, float(others[others > 0].min(initial=_FAR)))
+
+    def _zones_crossed(self, start: Floats, end: Floats) -> Floats:
+        """A share of the way within each zone that it passes through, however thin that is."""
+        way = shapely.linestrings([start, end])
+        crossed = self._shapes[shapely.intersects(self._shapes, way)]
+        if len(crossed) < 2 or not way.length:
+            return np.zeros(0)
+        pieces = shapely.get_parts(shapely.intersection(crossed, way))
+        middles = shapely.centroid(pieces[shapely.length(pieces) > 0])
+        return np.asarray(shapely.line_locate_point(way, middles, normalized=True))
 
     def _zone(self, pose: Floats) -> int | None:
         found = np.flatnonzero(shapely.intersects_xy(self._shapes, pose[0], pose[1]))
