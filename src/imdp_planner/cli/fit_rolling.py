@@ -9,7 +9,8 @@ import click
 import numpy as np
 
 from imdp_planner.cli.common import emit_json
-from imdp_planner.fitting.rolling.fit import RollingFit, fit_drive, in_words
+from imdp_planner.fitting.rolling.fit import RollingFit, fit_drive
+from imdp_planner.fitting.rolling.outliers import in_words
 from imdp_planner.formats import fitted_scenario
 from imdp_planner.formats.log_site import find_log_site
 from imdp_planner.motion.rolling.drive_log import DriveLog
@@ -31,9 +32,8 @@ def fit_rolling(
         found = fit_drive(log, base, site.world)
     warnings = [*log.warnings, *site.warnings, *found.warnings]
     if found.left_out:
-        warnings.append(
-            f"The localiser ran away or jumped at {in_words(found.left_out)}. That is left out."
-        )
+        spans = in_words(found.left_out)
+        warnings.append(f"The localiser ran away or jumped, worst at {spans}. That is left out.")
     if not base.rolls:
         warnings.append("These values are for rolling. Set driver.mode: rolling to use them.")
     heading = f"Fitted to {found.seconds:.0f} s of driving from {path} ({log.source})."
@@ -70,7 +70,7 @@ def _findings(found: RollingFit) -> list[str]:
         f"{values['rolling.turn_gain']:.0%} as fast.",
         f"A second of driving misses by {100 * found.median_miss:.1f} cm at the median, and by "
         f"{100 * found.worst_miss:.1f} cm at worst. The bounds hold every stretch of up to "
-        f"{found.horizon:.1f} s in the log, with a quarter to spare.",
+        f"{found.horizon:.1f} s that was kept, with a quarter to spare.",
     ]
     if found.coverage is not None:
         findings.append(

@@ -34,27 +34,25 @@ def slips(
     return np.maximum(np.abs(response.misses(windows, model, terrain)[0]) - largest, 0.0)
 
 
-def exercised_terms(
-    windows: Windows, response: Response, model: RollingModel, terrain: Terrain
-) -> Floats:
+def _exercised(windows: Windows, terms: Floats) -> Floats:
     """Whether the log has driven enough, turned enough, and done each enough on slopes."""
     seconds = np.diff(windows.spans, axis=1).sum()
     covered = np.ptp(windows.spans) if len(windows) else 0.0
-    terms = _terms(windows, response, model, terrain)
     return terms.sum(axis=0) * covered / seconds >= _EXERCISED
 
 
 def fit_bounds(
     windows: Windows, missed: Floats, response: Response, model: RollingModel, terrain: Terrain
-) -> Floats:
+) -> tuple[Floats, Floats]:
     """The bounds whose mean over the windows is least, of those that hold each window's miss.
 
-    A term that the log does not exercise keeps the model's value. The heading comes first, since
-    its bound widens those of the position.
+    Also gives which terms the log exercises. The others keep the model's values. The heading comes
+    first, since its bound widens those of the position.
     """
-    free = exercised_terms(windows, response, model, terrain)
+    terms = _terms(windows, response, model, terrain)
+    free = _exercised(windows, terms)
     least = np.where(free, _LEAST, model.bounds)
-    bounds, terms = np.zeros_like(model.bounds), _terms(windows, response, model, terrain)
+    bounds = np.zeros_like(model.bounds)
     bounds[HEADING] = _cover(terms, missed[:, HEADING], least[HEADING], free)
 
     def box(trial: Floats) -> Floats:
@@ -64,7 +62,7 @@ def fit_bounds(
     effects = np.column_stack([box(bounds + unit.reshape(bounds.shape)) - base for unit in units])
     needed = missed[:, :2].T.ravel() - base
     bounds[:2] = _cover(effects, needed, least[:2].ravel(), np.tile(free, 2)).reshape(2, -1)
-    return bounds
+    return bounds, free
 
 
 def usual_misses(
@@ -75,10 +73,8 @@ def usual_misses(
     A term that the log does not exercise gets a third of the model's bound.
     """
     missed = np.hypot(*response.misses(seconds, model, terrain)[0][:, :2].T)
-    terms, free = (
-        _terms(seconds, response, model, terrain),
-        exercised_terms(seconds, response, model, terrain),
-    )
+    terms = _terms(seconds, response, model, terrain)
+    free = _exercised(seconds, terms)
     usual = np.where(free, _LEAST / 3, np.hypot(*model.bounds[:2]) / 3)
     least, scale = usual.copy(), np.full(len(missed), missed.mean() + 1e-4)
     for _ in range(4):  # a miss scatters in proportion to its usual size

@@ -9,9 +9,15 @@ from scipy.optimize import least_squares
 
 from imdp_planner.arrays import Floats
 from imdp_planner.errors import InputError
-from imdp_planner.fitting.rolling.bounds import exercised_terms, fit_bounds, slips, usual_misses
+from imdp_planner.fitting.rolling.bounds import fit_bounds, slips, usual_misses
+from imdp_planner.fitting.rolling.outliers import (
+    Outliers,
+    find_outliers,
+    in_words,
+    least_pose_error,
+)
 from imdp_planner.fitting.rolling.timing import LONGEST_DELAY, Timing, fit_timing
-from imdp_planner.fitting.rolling.windows import Response, Windows
+from imdp_planner.fitting.rolling.windows import Response, Windows, merged
 from imdp_planner.geometry.world import World
 from imdp_planner.motion.rolling.drive_log import DriveLog
 from imdp_planner.motion.rolling.model import SPARE, RollingModel, rolling_model
@@ -24,10 +30,8 @@ _PERIOD = 0.1  # s between the planner's commands
 _JITTER = 0.05  # s that a latency which was not stated gets on top
 _KNOWN_FOR = 0.5  # s for which a speed or a slope must have been driven to count as known
 _MOST_WINDOWS = 3000  # for the expected values
-_PRIOR = np.array(
-    [1.0, 1.0, 0.1, 0.2, 0.3, 0.5]
-)  # how far each expected value may plausibly be off
-_HELD = 0.1  # of the commanded way
+# How far each expected value may plausibly be off.
+_PRIOR = np.array([1.0, 1.0, 0.1, 0.2, 0.3, 0.5])
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,7 @@ class RollingFit:
         worst_miss: Likewise.
         coverage: The share of the second half's stretches that bounds from the first half hold.
         left_out: Rows of a start and an end (s), between which the localiser was not believed.
+            The one in which it strayed furthest comes first.
         warnings: What else the user should know.
     """
 
@@ -73,8 +78,8 @@ def fit_drive(log: DriveLog, scenario: Scenario, site: World | None) -> RollingF
     seconds = seconds[_moving(seconds, response)]
     _require_enough(_covered(seconds.spans), log)
     model = _fit_expected(seconds, response, rolling_model(scenario), terrain)
-    lost, held = _doubtful(log, seconds, response, model, terrain, scenario)
-    unusable = np.vstack([off_site, lost, held])
+    outliers = find_outliers(seconds, response, model, terrain, scenario)
+    unusable = np.vstack([off_site, *outliers])
     seconds = seconds.outside(unusable)
     _require_enough(_covered(seconds.spans), log)
     model = _fit_expected(seconds, response, model, terrain)
@@ -86,10 +91,12 @@ def fit_drive(log: DriveLog, scenario: Scenario, site: World | None) -> RollingF
     windows = Windows.lasting(log, np.geomspace(0.1, horizon, 6).tolist(), 0.1).outside(unusable)
     windows = windows[_moving(windows, response)]
     model = model._replace(known_speed=math.inf)
-    free = exercised_terms(windows, response, model, terrain)
-    errors = np.array([scenario.localisation.error, scenario.localisation.heading_error])
+    pairs = Windows.pose_to_pose(log).outside(unusable)
+    pose_error = max(least_pose_error(pairs, response, model, terrain), scenario.localisation.error)
+    errors = np.array([pose_error, scenario.localisation.heading_error])
     missed = slips(windows, response, model, terrain, errors)
-    bounds = fit_bounds(windows, missed, response, model, terrain) * np.where(free, SPARE, 1.0)
+    bounds, free = fit_bounds(windows, missed, response, model, terrain)
+    bounds *= np.where(free, SPARE, 1.0)
 
     parameters: dict[str, Any] = {"driver.latency": latency, "rolling.delay": timing.delay}
     parameters["rolling.ramp"] = [round(each, 3) for each in timing.ramp]
@@ -99,6 +106,13 @@ def fit_drive(log: DriveLog, scenario: Scenario, site: World | None) -> RollingF
             warnings.append(
                 f"driver.{name} is lowered to {found:.3g}, which is all that the base did."
             )
+    if pose_error > scenario.localisation.error:
+        parameters["localisation.error"] = pose_error
+        warnings.append(
+            f"localisation.error is raised to {pose_error:g} m, because the pose steps by twice "
+            "that where the robot cannot have. A log shows only the least that it must be: state "
+            "the true one, and fit again."
+        )
     parameters |= {
         f"rolling.{n}": round(v, 4) + 0
         for n, v in zip(EXPECTED, model.expected.tolist(), strict=True)
@@ -111,7 +125,7 @@ def fit_drive(log: DriveLog, scenario: Scenario, site: World | None) -> RollingF
     usual, scores = usual_misses(seconds, response, model, terrain)
     parameters["rolling.usual_miss"] = usual.tolist()
     parameters["rolling.logged_misses"] = (np.ceil(scores * 100) / 100).tolist()
-    warnings += _notes(log, timing, scenario, parameters, free, off_site, held)
+    warnings += _notes(log, timing, scenario, parameters, free, off_site, outliers)
     misses = np.hypot(*response.misses(seconds, model, terrain)[0][:, :2].T)
     return RollingFit(
         parameters,
@@ -120,15 +134,9 @@ def fit_drive(log: DriveLog, scenario: Scenario, site: World | None) -> RollingF
         float(np.median(misses)),
         float(misses.max()),
         _held_out(windows, missed, response, model, terrain),
-        lost.round(1).tolist(),
+        outliers.lost.round(1).tolist(),
         warnings,
     )
-
-
-def in_words(spans: Any) -> str:
-    """Spans of time, as a message lists them."""
-    texts = [f"{start:.0f} to {math.ceil(end)} s" for start, end in spans]
-    return ", ".join(texts[:12]) + (f" and {len(texts) - 12} more times" if len(texts) > 12 else "")
 
 
 def _moving(windows: Windows, response: Response) -> np.ndarray:
@@ -143,17 +151,8 @@ def _require_enough(seconds: float, log: DriveLog) -> None:
         )
 
 
-def _merged(spans: Floats, gap: float = 0.0) -> Floats:
-    """Spans that overlap, or come within the gap (s), as one."""
-    spans = spans[np.argsort(spans[:, 0])]
-    ends = np.maximum.accumulate(spans[:, 1])
-    apart = spans[1:, 0] > ends[:-1] + gap
-    firsts, lasts = np.append(True, apart)[: len(spans)], np.append(apart, True)[: len(spans)]
-    return np.column_stack([spans[firsts, 0], ends[lasts]])
-
-
 def _covered(spans: Floats) -> float:
-    return float(np.diff(_merged(spans), axis=1).sum())
+    return float(np.diff(merged(spans), axis=1).sum())
 
 
 def _off_site(log: DriveLog, site: World | None) -> Floats:
@@ -163,7 +162,7 @@ def _off_site(log: DriveLog, site: World | None) -> Floats:
     points = log.poses[:, :2]
     outside = ((points < site.grid.lower) | (points > site.grid.upper)).any(axis=1)
     stamps = log.stamps[outside | np.isinf(site.relief.steepest(points, points))]
-    return _merged(stamps[:, None] + (-0.01, 0.01), 1.0)
+    return merged(stamps[:, None] + (-0.01, 0.01), 1.0)
 
 
 def _fit_expected(
@@ -191,34 +190,6 @@ def _fit_expected(
                 "in m/s and rad/s, forward and anticlockwise, and that headings are in radians."
             )
     return model.expecting(expected)
-
-
-def _doubtful(
-    log: DriveLog,
-    seconds: Windows,
-    response: Response,
-    model: RollingModel,
-    terrain: Terrain,
-    scenario: Scenario,
-) -> tuple[Floats, Floats]:
-    """When the pose went where no slip could take it, and when the base was held (s)."""
-    lost, jump = [], scenario.planner.jump_distance
-    for windows in (Windows.lasting(log, [1e-3], 1e-3), Windows.lasting(log, [1.0], 0.1)):
-        missed = response.misses(windows, model, terrain)[0]
-        way = response.lengths(windows) + response.angles(windows) / 4
-        turn = response.angles(windows) + response.lengths(windows)
-        wild = (np.hypot(*missed[:, :2].T) > jump + way / 2) | (abs(missed[:, 2]) > 0.5 + turn / 2)
-        lost.append(windows[wild].spans)
-    moves = np.abs(seconds.moves)
-    meant = response.lengths(seconds) * model.expected[0]
-    net = abs(response.sums(seconds, response.motion[:, 1])) * model.expected[0]
-    held = (net > 0.1) & (np.hypot(*moves[:, :2].T) + moves[:, 2] / 2 < _HELD * meant)
-    held_spans = _merged(seconds[held].spans + np.array([-1.0, 1.0]))
-    wild_spans = _merged(np.vstack(lost), 2.0)
-    overlaps = (wild_spans[:, :1] <= held_spans[:, 1]) & (wild_spans[:, 1:] >= held_spans[:, 0])
-    return wild_spans[~overlaps.any(axis=1)], np.vstack(
-        [held_spans, wild_spans[overlaps.any(axis=1)]]
-    )
 
 
 def _latency(log: DriveLog, timing: Timing, scenario: Scenario) -> float:
@@ -253,7 +224,7 @@ def _held_out(
     first, second = windows.spans[:, 1] <= middle, windows.spans[:, 0] >= middle
     if min(first.sum(), second.sum()) < 50:
         return None
-    bounds = SPARE * fit_bounds(windows[first], missed[first], response, model, terrain)
+    bounds = SPARE * fit_bounds(windows[first], missed[first], response, model, terrain)[0]
     allowed = response.misses(windows[second], model._replace(bounds=bounds), terrain)[1]
     return float((missed[second] <= allowed).all(axis=1).mean())
 
@@ -265,7 +236,7 @@ def _notes(
     parameters: dict[str, Any],
     free: Floats,
     off_site: Floats,
-    held: Floats,
+    outliers: Outliers,
 ) -> list[str]:
     notes, driver = [], scenario.driver
     if not log.commanded:
@@ -287,6 +258,12 @@ def _notes(
         notes.append("The log hardly turns, so the bounds for turns are not measured.")
     if len(off_site):
         notes.append(f"The robot was off the height map at {in_words(off_site)}. That is left out.")
-    if len(held):
-        notes.append(f"The base was held at {in_words(_merged(held))}. That is left out.")
+    if len(outliers.held):
+        notes.append(f"The base was held at {in_words(outliers.held)}. That is left out.")
+    if len(outliers.pushed):
+        notes.append(
+            f"At {in_words(outliers.pushed)} the robot turned unasked, and faster than it was ever "
+            "told to, as from a bump or a second source of commands. That is left out, so the "
+            "bounds do not cover it: find the cause."
+        )
     return notes

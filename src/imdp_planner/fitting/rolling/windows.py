@@ -37,6 +37,12 @@ class Windows:
         near = stamps[last] - stamps[first] < wanted + np.maximum(wanted / 2, 2 * usual)
         return cls(log, first, last)[near].outside(log.unknown + np.array([0.0, _SETTLING]))
 
+    @classmethod
+    def pose_to_pose(cls, log: DriveLog) -> "Windows":
+        """From each pose to the next, however long that took, with known velocities."""
+        first = np.arange(len(log.stamps) - 1)
+        return cls(log, first, first + 1).outside(log.unknown + np.array([0.0, _SETTLING]))
+
     def __len__(self) -> int:
         return len(self.first)
 
@@ -60,6 +66,15 @@ class Windows:
         starts, ends = self.spans.T
         begun = np.searchsorted(np.sort(spans[:, 0]), ends, "left")
         return self[begun == np.searchsorted(np.sort(spans[:, 1]), starts, "right")]
+
+
+def merged(spans: Floats, gap: float = 0.0) -> Floats:
+    """Spans that overlap, or come within the gap (s), as one."""
+    spans = spans[np.argsort(spans[:, 0])]
+    ends = np.maximum.accumulate(spans[:, 1])
+    apart = spans[1:, 0] > ends[:-1] + gap
+    firsts, lasts = np.append(True, apart)[: len(spans)], np.append(apart, True)[: len(spans)]
+    return np.column_stack([spans[firsts, 0], ends[lasts]])
 
 
 class Response:
