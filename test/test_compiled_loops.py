@@ -42,7 +42,12 @@ RUN_AFTER_WARM_UP = """
 import sys
 from numba.core.dispatcher import Dispatcher
 from imdp_planner import Planner, load_scenario
+from imdp_planner.geometry.world import build_world
 from imdp_planner.packaged import packaged_config
+from imdp_planner.simulation.rolling.localiser import Localiser
+from imdp_planner.simulation.rolling.robot import RollingRobot
+from imdp_planner.simulation.rolling.run import roll
+from imdp_planner.simulation.survey import surveyed
 from imdp_planner.warm_up import warm_up
 
 def loops():
@@ -55,12 +60,21 @@ ready = loops()
 patrol = {"regions.Home": [0, 0, 2, 1], "task.formula": "G !Haz & G F Goal & G F Home"}
 floor = {"planner.map_from_topic": False, "world.lower": [-1, -1], "world.upper": [3, 1]}
 floor |= {"driver.mode": "steps", "localisation.error": 0.0, "localisation.heading_error": 0.0}
+rolling = {"driver.mode": "rolling", "driver.base": "holonomic"}
 problems = [(name, {}) for name in ("case_study", "case_study_fast", "delivery", "workshop")]
 for name, changes in [*problems, ("case_study_assured", patrol), ("robot", floor)]:
     planner = Planner(load_scenario(packaged_config(name), {"exploration.max_steps": 40} | changes))
     position = planner.scenario.simulator.start
     while (command := planner.step(position)) is not None:
         position = command.target
+for name, changes in [("rover", {"simulator.plant": "discrete"}), ("workshop", rolling)]:
+    scenario = load_scenario(packaged_config(name), changes)
+    with surveyed(scenario, build_world(scenario), 0) as (scenario, world):
+        planner, start = Planner(scenario, world=world), scenario.simulator.start
+    planner.plan(start, 0.0)
+    planner.predict_drive(start, 0.0, [[0.3, 0.1]] * 5, 0.1)
+    roll(planner, RollingRobot(scenario, world, 0), Localiser(scenario.simulator, 0), limit=4.0)
+    planner.view()
 assert ready and loops() == ready, {name for name, _ in loops() - ready}
 """
 

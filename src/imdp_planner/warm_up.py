@@ -29,7 +29,6 @@ def warm_up() -> None:
     """Takes a few steps of each kind of problem on flat ground, solves a model, and rolls."""
     from imdp_planner import Planner, load_scenario
     from imdp_planner.packaged import packaged_config
-    from imdp_planner.simulation.run import simulate
     from imdp_planner.solver.warm_up import warm_up as warm_up_solver
 
     for name, overrides in _PROBLEMS:
@@ -41,7 +40,26 @@ def warm_up() -> None:
                 break
             position = command.target
     warm_up_solver(bounded=True)
+    _roll()
+
+
+def _roll() -> None:
+    """A whole task on the level, and a plan on hills, whose log brings in the probability."""
+    from imdp_planner import Planner, load_scenario
+    from imdp_planner.geometry.world import build_world
+    from imdp_planner.packaged import packaged_config
+    from imdp_planner.simulation.run import simulate
+    from imdp_planner.simulation.survey import surveyed
+
     simulate(load_scenario(packaged_config("demo")), 0)
+    scenario = load_scenario(packaged_config("rover"))
+    with surveyed(scenario, build_world(scenario), 0) as (scenario, world):
+        planner = Planner(scenario, world=world)
+    start: Any = scenario.simulator.start
+    planner.plan(start, 0.0)
+    planner.predict_drive(start, 0.0, [[0.2, 0.0]], 0.1)
+    for tick in range(_STEPS):
+        planner.drive(tick / 10, start, 0.0)
 
 
 def main() -> None:

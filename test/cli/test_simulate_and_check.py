@@ -131,7 +131,9 @@ def test_the_map_example_needs_learning_and_is_completed():
 
 
 def test_check_names_the_slip_model_and_draws_the_hills(tmp_path):
-    result = run("check", packaged_config("rover"), "--plot", tmp_path / "hills.svg")
+    steps = "driver.mode=steps", "world.footprint=", "localisation.error=0"
+    settings = (f"--set={each}" for each in steps)
+    result = run("check", packaged_config("rover"), *settings, "--plot", tmp_path / "hills.svg")
     assert result.exit_code == 0 and "drift: slip model" in result.stdout
     assert "m, a line every" in (tmp_path / "hills.svg").read_text()
 

@@ -323,7 +323,7 @@ class Planner:
 
     def view(self) -> View:
         """What is known of each cell of ``world.grid``."""
-        return self._stepper.view()
+        return self._mode.view()
 
     def abstraction(self) -> IntervalMDP:
         """The interval MDP of the paper's Theorem 1, from what has been learned so far.

@@ -23,6 +23,7 @@ from imdp_planner.safety.steps.task_geometry import TaskGeometry
 from imdp_planner.scenario.parameters import Scenario
 
 COMPILING = "Compiling the planner's loops. This happens once."
+NO_START = "not checked; set simulator.start to where the robot will begin."
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Preview:
         fine_cells: The finer cells that the planner works with.
         fine_size: Their side (m).
         automaton_states: The task's stages, with success and failure.
-        model: "slip", or whether the place model's GP is "sparse" or "exact".
+        model: "rolling", "slip", or whether the place model's GP is "sparse" or "exact".
         uncertainty: The largest bound on the drift's error (m).
         safe_start: Whether the robot has a safe first move; None if no start is given.
         outcome: How the run would end before its first move, or None if it would go on.
@@ -68,7 +69,7 @@ def preview(scenario: Scenario, world: World) -> tuple[Preview, Bools | None]:
         model = "sparse" if motion.drift.model.sparse else "exact"
     safe_start, safe = None, None
     warnings: tuple[str, ...] = ()
-    reason = "not checked; set simulator.start to where the robot will begin."
+    reason = NO_START
     if start is not None:
         moves = planner.step(start, heading=scenario.simulator.heading) is not None
         safe = planner.view().safe

@@ -15,6 +15,9 @@ if TYPE_CHECKING:
 class View:
     """One row a cell of the world's grid, in the robot's current stage of the task.
 
+    For a robot that rolls, a cell is safe if the body has room to pass its centre. The uncertainty
+    and the drift are those of a metre driven, and the policy is the route that is being followed.
+
     Attributes:
         safe: Whether the robot can stay safe for ever from the cell.
         uncertainty: The bound γ on the drift's error (m), the largest over the axes.

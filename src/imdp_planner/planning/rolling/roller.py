@@ -33,7 +33,9 @@ from imdp_planner.planning.rolling.recorder import (
     unfinished_task,
 )
 from imdp_planner.planning.rolling.routing import Router
+from imdp_planner.planning.rolling.view import rolling_view
 from imdp_planner.planning.status import Outcome, Prediction, Status
+from imdp_planner.planning.view import View
 from imdp_planner.safety.rolling.gate import Gate, Sighting
 from imdp_planner.safety.rolling.monitor import Fix, Widening
 from imdp_planner.safety.rolling.surroundings import Surroundings
@@ -186,6 +188,14 @@ class Roller:
         if found.failure is not None:
             return no_plan(self.scenario, found.failure.reason, found.blocked)
         return make_plan(found.routes, pose[2], found.odds, surroundings, model, evidence)
+
+    def view(self) -> View:
+        """What the robot goes by in each cell of the world's grid."""
+        with self._lock:
+            gate, routes = self.gate, self.attempt.guide.routes
+            surroundings, progress = gate.surroundings.for_another_thread(), gate.progress
+            model = gate.monitor.model._replace(expected=self.learner.model.expected)
+        return rolling_view(surroundings, progress, model, routes)
 
     def forecast(
         self, pose: Floats, velocities: Floats, past: Floats, period: float, probability: float
