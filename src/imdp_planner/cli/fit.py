@@ -93,7 +93,7 @@ def command(
     given = [f"--{name.replace('_', '-')}" for name, value in bag_options.items() if value]
     if given and log.exists() and not is_bag(log):
         raise InputError(f"{given[0]} is for bags, and {log} is none. Leave it out.")
-    base = base_path and load_scenario(base_path)
+    base = load_scenario(base_path) if base_path else None
     options = BagOptions(**bag_options, frame_id=base.world.frame_id if base else None)
     in_steps = bool(options.step_length or options.step_duration or kernel)
     if rolling and in_steps:

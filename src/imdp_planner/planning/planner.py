@@ -79,7 +79,10 @@ class Planner:
         self._executor, self._has_moved = executor, False
         self._side_stepper: Stepper | None = None
         try:
-            formula, earlier = scenario.task.formula, self._journal and self._journal.earlier
+            formula, earlier = (
+                scenario.task.formula,
+                self._journal.earlier if self._journal else None,
+            )
             rolls = scenario.rolls and not counts_steps(formula, scenario.region_names)
             if earlier is not None and (earlier.steps or earlier.rolls):
                 rolls, self._has_moved = bool(earlier.rolls), True

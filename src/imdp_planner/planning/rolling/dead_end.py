@@ -73,8 +73,8 @@ def _narrowest(
         pose = poses[narrowest[len(narrowest) // 2]]
         distances = hazards.distances_at(pose[None], POINT, cap + widths.max())[0]
         nearest = leg.avoided[(distances + hazards.radii - widths)[leg.avoided].argmin()]
-        found.append((float(rooms.min()) / 2, nearest, *pose.tolist()))
-    room, group, *place, heading = min(found)
+        found.append((float(rooms.min()) / 2, nearest, pose.tolist()))
+    room, group, (*place, heading) = min(found)
     has, width = 2 * (room + widths[group]), 2 * widths[group]
     reason = (
         f"The way is too narrow at {format_point(place)}, beside {hazards.names[group]}. It is "

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numba import njit
 
-from imdp_planner.arrays import Floats, Ints
+from imdp_planner.arrays import Floats, Ints, Singles
 
 _UNSEEN, _SETTLED = -1, -2
 
@@ -44,7 +44,7 @@ class Flood:
         """The cells from the source to one that has been reached."""
         return _descend(self._costs, self._height, cell)[::-1]
 
-    def _spread(self, extras: np.ndarray, best: float) -> None:
+    def _spread(self, extras: Singles, best: float) -> None:
         arrays = self._crossings, self._costs, self._places, self._heap, extras
         self._waiting = _march(*arrays, self._height, self._waiting, best)
 
@@ -52,10 +52,10 @@ class Flood:
 @njit(cache=True, nogil=True)
 def _march(
     crossings: Floats,
-    costs: Floats,
+    costs: Singles,
     places: Ints,
     heap: Ints,
-    extras: Floats,
+    extras: Singles,
     height: int,
     waiting: int,
     best: float,
@@ -99,7 +99,7 @@ def _march(
 
 
 @njit(cache=True, nogil=True)
-def _descend(costs: Floats, height: int, cell: int) -> Ints:
+def _descend(costs: Singles, height: int, cell: int) -> Ints:
     way, length = np.empty(len(costs), np.int32), 0
     while cell >= 0:
         way[length], length = cell, length + 1

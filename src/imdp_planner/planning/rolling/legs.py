@@ -48,11 +48,11 @@ class LegSearch:
 
     def find(self, progress: Progress, start: Floats) -> list[Leg] | None:
         """The cheapest legs that complete the task, or a patrol's lap; None if none do."""
-        order, entries, settled = itertools.count(), {}, set()
+        order, settled = itertools.count(), set()
         heap: list[tuple[float, int, Stop, object, tuple[_Option, ...]]] = [
             (0.0, 0, Stop(progress), None, ())
         ]
-        entries[None] = start
+        entries: dict[object, Floats] = {None: start}
         while heap:
             cost, _, stop, place, options = heapq.heappop(heap)
             if stop.done or stop.lap:

@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numba import njit
 
-from imdp_planner.arrays import Floats, Ints
+from imdp_planner.arrays import Floats, Ints, Singles
 from imdp_planner.geometry.grid import Grid
 from imdp_planner.safety.rolling.areas import Area, ShapeArea
 from imdp_planner.safety.rolling.surroundings import Surroundings
@@ -106,7 +106,7 @@ def _distances_outside(area: Area, raster: Raster, cap: float) -> Floats:
 
 @njit(cache=True, nogil=True)
 def _paint(
-    squares: Floats, left: float, bottom: float, size: float, segments: Floats, cap: float
+    squares: Singles, left: float, bottom: float, size: float, segments: Floats, cap: float
 ) -> None:
     width, height = squares.shape
     for index in range(len(segments)):

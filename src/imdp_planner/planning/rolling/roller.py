@@ -15,11 +15,7 @@ from imdp_planner.formats.record import RunRecord
 from imdp_planner.geometry.grid import format_point
 from imdp_planner.geometry.world import World, changed_world, with_regions
 from imdp_planner.logic.rules import RuleMemory
-from imdp_planner.motion.rolling.evidence import MOST_SCORES, Evidence, miss_terms
 from imdp_planner.motion.rolling.forecast import forecast
-from imdp_planner.motion.rolling.learner import RollingLearner
-from imdp_planner.motion.rolling.model import rolling_model
-from imdp_planner.motion.rolling.prediction import miss, predict, predict_end
 from imdp_planner.planning import resuming
 from imdp_planner.planning.journal import Journal
 from imdp_planner.planning.mission.navigator import Note
@@ -33,6 +29,7 @@ from imdp_planner.planning.rolling.recorder import (
     unfinished_task,
 )
 from imdp_planner.planning.rolling.routing import Router
+from imdp_planner.planning.rolling.sampler import Sampler
 from imdp_planner.planning.rolling.view import rolling_view
 from imdp_planner.planning.status import Outcome, Prediction, Status
 from imdp_planner.planning.view import View
@@ -45,9 +42,7 @@ from imdp_planner.scenario.loader import apply_overrides
 from imdp_planner.scenario.parameters import Scenario
 from imdp_planner.scenario.rolling_parameters import EXPECTED
 
-_SAMPLE = 1.0  # s of driving
 _SPARE = 0.01  # m that a robot leaves unused on its route, so that it can always make room
-_HELD = 0.15  # of the commanded way: a base that covers less is held, and does not slip
 
 
 class Roller:
@@ -74,7 +69,7 @@ class Roller:
         journal: Journal | None = None,
         executor: Executor | None = None,
     ) -> None:
-        record = journal and journal.take_earlier()
+        record = journal.take_earlier() if journal else None
         states, task = resuming.rule_states(record.entries) if record else {}, None
         if journal is not None and record is not None:
             given = world
@@ -85,18 +80,13 @@ class Roller:
                 scenario = apply_overrides(scenario, task.parameters)
                 world = with_regions(world, scenario)
         self.gate = Gate(*_task(scenario, world, None, task.rules if task else states))
-        self._scores: list[float] = []
+        self._sampler = Sampler(self.gate)
+        self.learner, self._scores = self._sampler.learner, self._sampler.scores
         self.attempt = Attempt(self.gate, executor, task.heading if task else None, self._scores)
-        error, heading_error = scenario.localisation.error, scenario.localisation.heading_error
-        self.learner = RollingLearner(
-            rolling_model(scenario), np.array([error, error, heading_error])
-        )
         self._executor, self._lock = executor, threading.RLock()
         self._estimator = Estimator(self.gate)
-        self._sample: tuple[Fix, list[Floats]] | None = None  # its start, and the motion since
-        self._held = False
         self._settled_at, self._seconds = -math.inf, 0.0
-        self._recorder = journal and Recorder(journal, self.gate, self.learner)
+        self._recorder = Recorder(journal, self.gate, self.learner) if journal else None
         if record is not None:
             self.attempt.world_changes = world.layers != given.layers
             self._resume(record, task, states)
@@ -154,13 +144,10 @@ class Roller:
             hold |= recorder is not None and recorder.failure is not None
             try:
                 proposals, spare = self._proposals(time, fix, elapsed, hold)
-            except Exception:
+            except Exception:  # it brakes first, and raises if the fault is still there
                 if gate.has_stopped(time):
                     raise
-                proposals, spare = (
-                    [],
-                    0.0,
-                )  # it brakes first, and raises if the fault is still there
+                proposals, spare = [], 0.0
             velocity = gate.command(time, () if attempt.outcome else proposals, spare)
             attempt.commands += attempt.outcome is None and not hold
             self._seconds = perf_counter() - started
@@ -179,7 +166,7 @@ class Roller:
             tracker = copy.copy(gate.tracker)
             tracker.memory, tracker.unrecorded = copy.deepcopy(tracker.memory), []
             model = gate.monitor.model._replace(expected=self.learner.model.expected)
-            evidence, changes = Evidence(self.scenario, self._scores), self.attempt.world_changes
+            evidence, changes = self._sampler.evidence, self.attempt.world_changes
         refuse_bad_start(surroundings, tracker, pose, changes)
         trial = Gate(surroundings, tracker)
         trial.see(0.0, Fix(pose, 0.0))
@@ -201,7 +188,7 @@ class Roller:
         self, pose: Floats, velocities: Floats, past: Floats, period: float, probability: float
     ) -> Prediction:
         """Where the localiser will find the robot after these velocities."""
-        known = self.scenario, self.gate.surroundings.terrain, Evidence(self.scenario, self._scores)
+        known = self.scenario, self.gate.surroundings.terrain, self._sampler.evidence
         end, radius = forecast(*known, pose, velocities, past, period, probability)
         return Prediction(end.copy(), np.full(2, radius))
 
@@ -213,7 +200,8 @@ class Roller:
                     time - self.scenario.planner.pose_timeout - self.gate.log.time
                 )
             self._estimator.forget()
-            self._sample, self._settled_at = None, -math.inf
+            self._sampler.forget()
+            self._settled_at = -math.inf
             self.attempt.guide.rest()
 
     def begin_task(self, scenario: Scenario, world: World, heading: float | None = None) -> None:
@@ -352,10 +340,11 @@ class Roller:
             attempt.read_stop(time)
 
     def _learn(self, time: float, fix: Fix, sighting: Sighting) -> None:
-        gate, learner, attempt = self.gate, self.learner, self.attempt
+        attempt = self.attempt
         if sighting.jumped:
             self._estimator.forget()
-            self._sample, self._settled_at = None, time + self.scenario.planner.settle_time
+            self._sampler.forget()
+            self._settled_at = time + self.scenario.planner.settle_time
             note = Note(f"The pose jumped to {format_point(fix.pose[:2])}.")
         elif sighting.surprise is not None:
             note = Note(wording.surprise_in_words(sighting.surprise, fix.pose[:2]))
@@ -364,41 +353,12 @@ class Roller:
                 self._recorder.note_surprise(fix.stamp, sighting.surprise)
         if (sighting.jumped or sighting.surprise) and attempt.outcome is None:
             attempt.note = attempt.incident = note
-        motion = self._estimator.see(fix, learner.model)
-        if self._sample is None:
-            self._sample = fix, []
-            return
-        start, motions = self._sample
-        motions.append(motion)
-        if fix.stamp - start.stamp < _SAMPLE:
-            return
-        motion, self._sample, terrain = (
-            np.concatenate(motions),
-            (fix, []),
-            gate.surroundings.terrain,
-        )
-        meant = miss(start.pose, predict_end(start.pose, motion, learner.model, terrain)[0])
-        sizes = [np.linalg.norm(each * (1, 1, 0.5)) for each in (meant, miss(start.pose, fix.pose))]
-        if sizes[0] > 0.03 and fix.stamp - start.stamp < 3 * _SAMPLE:
-            self._held = bool(sizes[1] < _HELD * sizes[0])
-            if not self._held:
-                learner.add(start.pose, motion, fix.pose, terrain)
-                gate.monitor.allow_gains(learner.model.expected[:2])
-                self._score(start.pose, motion, fix.pose, fix.stamp - start.stamp)
-
-    def _score(self, start: Floats, motion: Floats, end: Floats, seconds: float) -> None:
-        """Add a second of driving to the evidence. The worst so far counts at once."""
-        evidence, terrain = Evidence(self.scenario, self._scores), self.gate.surroundings.terrain
-        if not len(evidence) or seconds > 1.5 * _SAMPLE:
-            return
-        path = predict(start, motion, rolling_model(self.scenario), terrain)
-        usual = evidence.usual @ miss_terms(motion, path, terrain)
-        self._scores.append(round(math.dist(path.poses[-1, :2], end[:2]) / usual, 2))
-        del self._scores[:-MOST_SCORES]
-        if self._recorder is not None:
-            self._recorder.note_miss(self._scores[-1])
-        if self._scores[-1] > evidence.worst:
-            self.attempt.guide.note_surprise()
+        if scored := self._sampler.see(fix, self._estimator.see(fix, self.learner.model)):
+            score, is_worst = scored
+            if self._recorder is not None:
+                self._recorder.note_miss(score)
+            if is_worst:
+                attempt.guide.note_surprise()
 
     def _pose_trouble(self, time: float) -> str:
         fix, timeout = self.gate.fix, self.scenario.planner.pose_timeout
@@ -407,7 +367,7 @@ class Roller:
         return "The pose has jumped, and is left to settle." if time < self._settled_at else ""
 
     def _base_trouble(self) -> str:
-        return "The base does not move as it is told to. Is it held?" if self._held else ""
+        return "The base does not move as it is told to. Is it held?" if self._sampler.held else ""
 
 
 def _task(

@@ -74,7 +74,8 @@ def _outlines_near(
     """These groups' segments around the points, each with how far the robot reaches toward it."""
     widths, lower, upper = half_widths(surroundings), points.min(axis=0), points.max(axis=0)
     reach = float((upper - lower).max() / 2 + widths.max()) + room + surroundings.body.radius + 1.0
-    segments, owners = surroundings.hazards.near(*(lower + upper) / 2, reach)
+    x, y = (lower + upper) / 2
+    segments, owners = surroundings.hazards.near(x, y, reach)
     kept = np.isin(owners, list(groups))
     return segments[kept], widths[owners[kept]]
 

@@ -101,7 +101,7 @@ class Ways:
 
     def flood(self, groups: Collection[int], start: Floats) -> Flood | None:
         """None if the start is walled in."""
-        key = frozenset(groups), *start.tolist()
+        key = frozenset(groups), float(start[0]), float(start[1])
         if key not in self._floods:
             rooms, size = self.room(groups), self.raster.size
             # A robot that is too near something may get out through as little room as it has.
