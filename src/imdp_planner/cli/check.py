@@ -67,7 +67,8 @@ def command(
                 f"{name}: " + ", ".join(f"{n} {kind}" for kind, n in counts.items()) + " pixels"
             )
         click.echo(
-            f"world: {found.cells} cells, planned as {found.fine_cells} of {found.fine_size:.3g} m\n"
+            f"world: {found.cells} cells, planned as {found.fine_cells} of "
+            f"{found.fine_size:.4g} m\n"
             f"task: {scenario.task.formula}, with {found.automaton_states} automaton states\n"
             f"translator: {translator_name()}\n"
             f"{robot}\n"

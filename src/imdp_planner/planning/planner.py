@@ -19,7 +19,7 @@ from imdp_planner.learning.samples import Samples
 from imdp_planner.motion.dynamics import as_angle, as_point, make_dynamics
 from imdp_planner.planning.goals import GOAL, goal_task
 from imdp_planner.planning.journal import Journal
-from imdp_planner.planning.status import Command, Prediction, Status
+from imdp_planner.planning.status import Command, Outcome, Prediction, Status
 from imdp_planner.planning.view import View
 from imdp_planner.safety.rolling.monitor import Fix
 from imdp_planner.safety.rolling.rules import counts_steps
@@ -77,6 +77,7 @@ class Planner:
         self._samples, self._clock = samples, clock
         self._journal = None if record is None else Journal(Path(record), scenario, self._world)
         self._executor, self._has_moved = executor, False
+        self._heading: float | None = None  # that of the current goal
         self._side_stepper: Stepper | None = None
         try:
             formula, earlier = (
@@ -194,7 +195,11 @@ class Planner:
 
         if not isinstance(self._mode, Roller):
             self._refuse_change("drive", "step")
-            self._mode = self._make_roller(self._journal)
+            roller = self._make_roller(self._journal)
+            if self._heading is not None:
+                roller.begin_task(self._scenario, self._world, self._heading)
+            self._change_mode(roller)
+        assert isinstance(self._mode, Roller)
         return self._mode
 
     def step(
@@ -222,7 +227,7 @@ class Planner:
         heading = as_angle(heading, "The heading")
         if self._rolls:
             self._refuse_change("step", "drive")
-            self._mode = self._make_stepper(self._journal)
+            self._change_mode(self._make_stepper(self._journal))
         command = self._stepper.step(here, learn, heading)
         self._has_moved = True
         return command
@@ -367,6 +372,12 @@ class Planner:
                 "Make a new Planner for that, with a record of its own."
             )
 
+    def _change_mode(self, mode: "Roller | Stepper") -> None:
+        """Before the first move. A task that has been cancelled stays so."""
+        if self._mode.status.outcome is Outcome.CANCELLED:
+            mode.cancel()
+        self._mode = mode
+
     def _make_roller(self, journal: Journal | None, formula: str | None = None) -> "Roller":
         from imdp_planner.planning.rolling.roller import Roller
 
@@ -393,7 +404,7 @@ class Planner:
             self.roller.begin_task(scenario, world, heading)
         else:
             self._mode.begin_task(scenario, world)
-        self._scenario, self._world = scenario, world
+        self._scenario, self._world, self._heading = scenario, world, heading
 
 
 def _as_number(value: Any, what: str) -> float:

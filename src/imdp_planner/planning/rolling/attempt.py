@@ -58,6 +58,7 @@ class Attempt:
         self._excused: set[str] = set()
         self._reached: set[Progress] = set()  # in this lap
         self._visited: set[tuple[int, int]] = set()
+        self._entered = np.full(2, np.inf)  # where it came into the last of those squares
         self._waited, self._lap_at, self._facing = 0.0, -math.inf, False
 
     def finish(self, outcome: Outcome, note: Note) -> None:
@@ -85,6 +86,8 @@ class Attempt:
         """End the task if the new pose, or the straight way from this one, surely broke it."""
         gate = self._gate
         assert gate.fix is not None and gate.standing is not None
+        if gate.tracker.rules.hopeless:  # every place breaks it, through no fault of the robot
+            return
         poses, names = gate.fix.pose[None], gate.surroundings.hazards.names
         if before is not None:
             count = math.ceil(math.dist(before[:2], poses[0, :2]) / _PIECE) + 1
@@ -136,12 +139,7 @@ class Attempt:
             if abs(wrapped(self.heading - pose[2])) < tolerance / 3:
                 return ()
             return guide.face(time, pose, self.heading, model)
-        proposals = guide.propose(time, pose, model)
-        square = math.floor(pose[0] / _NEW_GROUND), math.floor(pose[1] / _NEW_GROUND)
-        if guide.follower is not None and not guide.closed and square not in self._visited:
-            self._visited.add(square)
-            self._waited = 0.0
-        return proposals
+        return guide.propose(time, pose, model)
 
     def wait(self, time: float, seconds: float, trouble: str) -> None:
         """Count the time since the last call, and end a task that has long got no further.
@@ -149,13 +147,17 @@ class Attempt:
         ``trouble`` is what else holds the robot up, if anything does.
         """
         gate, guide = self._gate, self.guide
-        self._waited += seconds
+        self._waited = (
+            seconds if not trouble and self._breaks_new_ground() else self._waited + seconds
+        )
         patience = gate.surroundings.scenario.task.wait
         if not guide.closed:
             patience = max(patience, _LEAST_PATIENCE)
         elif not (self.world_changes or guide.may_open):
             patience = 0.0
         note = Note(trouble) if trouble else guide.trouble or self._too_steep()
+        if note and guide.closed and guide.is_widened and not trouble:
+            note = Note(f"{self.incident.reason} {note.reason}".lstrip(), note.cells)
         if self._waited > max(patience - _TO_PARK, patience / 2) and not (trouble or guide.closed):
             guide.trouble = note = note or Note("The robot has long got no further.")
             guide.give_up()
@@ -168,6 +170,22 @@ class Attempt:
             driving = Phase.EXECUTING if guide.is_certified else Phase.EXPLORING
             self.phase = Phase.RETREATING if guide.retreating else driving
             self.note = self.incident
+
+    def _breaks_new_ground(self) -> bool:
+        """Whether the robot follows its route into a new square, and not just its pose's error."""
+        gate, guide = self._gate, self.guide
+        if gate.fix is None or guide.follower is None or guide.closed:
+            return False
+        place = gate.fix.pose[:2]
+        square = math.floor(place[0] / _NEW_GROUND), math.floor(place[1] / _NEW_GROUND)
+        if (
+            square in self._visited
+            or math.dist(place, self._entered) <= 2 * gate.surroundings.error
+        ):
+            return False
+        self._visited.add(square)
+        self._entered = place
+        return True
 
     def _too_steep(self) -> Note | None:
         gate, names = self._gate, self._gate.surroundings.hazards.names

@@ -86,8 +86,13 @@ class Guide:
     @property
     def may_open(self) -> bool:
         """Whether a closed way may open with no change of the world."""
+        return bool(self._impassable) or self.is_widened
+
+    @property
+    def is_widened(self) -> bool:
+        """Whether a miss has made the robot need more room, however slowly it goes."""
         widening = self._gate.monitor.widening
-        return bool(self._impassable or widening.distance or widening.angle)
+        return bool(widening.distance or widening.angle)
 
     def note_change(self) -> None:
         """The world has changed."""
@@ -129,6 +134,8 @@ class Guide:
                 return manoeuvre.proposals()
             self.rest()
         if not follower.arrived and self._is_stalled(time, follower.left):
+            if self._search is not None:  # the route may be out of date, so it waits for the next
+                return ()
             self._make_room(time, pose, follower.route.poses[follower.index, 2])
         return self._or_slower(steering, time)
 
@@ -164,8 +171,11 @@ class Guide:
         if self._search is None and (job := self._due_search(time, pose, model)) is not None:
             self._outdated, self._searched_at, self._searched_from = False, time, pose[:2]
             self._submit(job)
-        if self._search is not None and self._search.done():
-            search, self._search = self._search, None
+        if (search := self._search) is not None and search.done():
+            # One that has failed raises at each call until the robot stands, and is then repeated.
+            failed = search.cancelled() or search.exception() is not None
+            self._search = search if failed and not gate.has_stopped(time) else None
+            self._outdated |= failed
             self._take(search.result(), pose)
 
     def _take(self, found: Routes, pose: Floats) -> None:
@@ -250,9 +260,12 @@ class Guide:
     def _submit(self, job: Callable[[], Routes]) -> None:
         if self._executor is not None:
             self._search = self._executor.submit(job)
-        else:
-            found, self._search = job(), Future()
-            self._search.set_result(found)
+            return
+        self._search = Future()
+        try:
+            self._search.set_result(job())
+        except Exception as error:
+            self._search.set_exception(error)
 
     def _follow(self, routes: list[Route], heading: float = 0.0) -> None:
         if routes:
