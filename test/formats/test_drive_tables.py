@@ -66,10 +66,14 @@ def test_a_gap_in_the_commands_is_unknown_and_a_long_one_lets_the_wheels_stand_i
     rows[10:60, 4:6] = np.nan
     log = read(rows, header)
     assert not log.commanded and "the wheels are used" in log.warnings[0]
+    assert (
+        "both cmd_forward and cmd_turn" in read(rows, header.replace("cmd_turn", "w")).warnings[0]
+    )
 
 
 def test_a_table_of_steps_is_no_drive(read):
     assert read(header="x,y,ux,uy,next_x,next_y") is None
+    assert read(header="time,x,y,heading,ux,uy") is None
 
 
 @pytest.mark.parametrize(
@@ -77,6 +81,7 @@ def test_a_table_of_steps_is_no_drive(read):
     [
         ({"header": HEADER.replace("heading", "yaw")}, "line 1: the header lacks heading"),
         ({"header": HEADER.replace("cmd_turn", "omega")}, "lacks a velocity"),
+        ({"header": "time,x,y,heading,v,omega"}, "lacks a velocity.*cmd_forward"),
         ({"header": HEADER + ",x"}, "x appears twice"),
         ({"header": HEADER.replace("x", "x (ft)")}, "x is in 'ft'. Convert it"),
         ({"rows": ROWS[:0]}, "fewer than two poses"),

@@ -17,6 +17,7 @@ _KINDS = {"cmd": "the commands", "wheel": "the wheels"}
 _AXES = ("forward", "sideways", "turn")
 _NAMES = ("time", *_POSE, *(f"{kind}_{axis}" for kind in _KINDS for axis in _AXES))
 _EXPECTED = "time, x, y, heading, and cmd_forward, cmd_turn or wheel_forward, wheel_turn"
+_OF_A_STEP = ("ux", "uy", "next_x", "next_y", "drift_x", "drift_y")
 _DEGREE = np.pi / 180
 _ANGLES = dict.fromkeys((None, "rad", "radian", "radians"), 1.0) | dict.fromkeys(
     ("deg", "degree", "degrees", "°", "o", UNREADABLE), _DEGREE
@@ -35,8 +36,10 @@ _SLOWEST = 2.0  # s between rows
 
 
 def is_drive_table(path: str | os.PathLike[str]) -> bool:
-    """Whether the table has a column of velocities, which a table of steps has not."""
-    return any("_" in name for name in find_header(_lines(path), _NAMES).columns)
+    """Whether the table has a column of velocities, or else times and nothing of a step's."""
+    names = find_header(_lines(path), (*_NAMES, *_OF_A_STEP)).columns.keys()
+    has_velocities = any(name.startswith(tuple(_KINDS)) for name in names)
+    return has_velocities or ("time" in names and names.isdisjoint(_OF_A_STEP))
 
 
 def read_drive_table(path: str | os.PathLike[str]) -> DriveLog:
@@ -61,6 +64,8 @@ def read_drive_table(path: str | os.PathLike[str]) -> DriveLog:
             f"The commands cover {seconds['cmd']:.0f} s and the wheels {seconds['wheel']:.0f} s, "
             "so the wheels are used. Remove their columns to fit the commands."
         )
+    elif kind == "wheel" and any(name.startswith("cmd") for name in header.columns):
+        warnings.append("The commands need both cmd_forward and cmd_turn, so the wheels are used.")
     times, velocities = found[kind]
     if min(len(times), fresh.sum()) < 2:
         raise InputError(f"{path} has fewer than two poses, or two velocities, that are complete.")
