@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.optimize import linprog, nnls
 
-from imdp_planner.arrays import Floats
+from imdp_planner.arrays import Bools, Floats
 from imdp_planner.fitting.rolling.windows import Response, Windows
 from imdp_planner.motion.rolling.evidence import MOST_SCORES
 from imdp_planner.motion.rolling.model import HEADING, RollingModel
@@ -34,16 +34,16 @@ def slips(
     return np.maximum(np.abs(response.misses(windows, model, terrain)[0]) - largest, 0.0)
 
 
-def _exercised(windows: Windows, terms: Floats) -> Floats:
+def _exercised(windows: Windows, terms: Floats) -> Bools:
     """Whether the log has driven enough, turned enough, and done each enough on slopes."""
     seconds = np.diff(windows.spans, axis=1).sum()
     covered = np.ptp(windows.spans) if len(windows) else 0.0
-    return terms.sum(axis=0) * covered / seconds >= _EXERCISED
+    return np.asarray(terms.sum(axis=0) * covered / seconds >= _EXERCISED)
 
 
 def fit_bounds(
     windows: Windows, missed: Floats, response: Response, model: RollingModel, terrain: Terrain
-) -> tuple[Floats, Floats]:
+) -> tuple[Floats, Bools]:
     """The bounds whose mean over the windows is least, of those that hold each window's miss.
 
     Also gives which terms the log exercises. The others keep the model's values. The heading comes
@@ -96,14 +96,14 @@ def _terms(windows: Windows, response: Response, model: RollingModel, terrain: T
     return np.column_stack([response.misses(windows, t, terrain)[1][:, HEADING] for t in trials])
 
 
-def _cover(effects: Floats, needed: Floats, least: Floats, free: Floats) -> Floats:
+def _cover(effects: Floats, needed: Floats, least: Floats, free: Bools) -> Floats:
     """The weights, none below the least, with the smallest mean effect that meets every need."""
     weights, binding = least, np.zeros(len(needed), dtype=np.bool_)
     limits = [(low, None if is_free else low) for low, is_free in zip(least, free, strict=True)]
     # Few needs bind, so the worst are added until none is left unmet.
     while (short := (needed - effects @ weights) * ~binding).max() > 1e-9:
         binding[np.argsort(short)[-200:]] = True
-        weights = linprog(
-            effects.mean(axis=0), -effects[binding], -needed[binding], bounds=limits
-        ).x
+        found = linprog(effects.mean(axis=0), -effects[binding], -needed[binding], bounds=limits)
+        assert found.x is not None, found.message  # the constant is always free, and meets any need
+        weights = found.x
     return weights

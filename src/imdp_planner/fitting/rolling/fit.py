@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import least_squares
 
-from imdp_planner.arrays import Floats
+from imdp_planner.arrays import Bools, Floats
 from imdp_planner.errors import InputError
 from imdp_planner.fitting.rolling.bounds import fit_bounds, slips, usual_misses
 from imdp_planner.fitting.rolling.outliers import (
@@ -139,7 +139,7 @@ def fit_drive(log: DriveLog, scenario: Scenario, site: World | None) -> RollingF
     )
 
 
-def _moving(windows: Windows, response: Response) -> np.ndarray:
+def _moving(windows: Windows, response: Response) -> Bools:
     return response.lengths(windows) + response.angles(windows) / 2 > 1e-3
 
 
@@ -176,10 +176,10 @@ def _fit_expected(
         missed = response.misses(windows, model.expecting(expected), terrain)[0]
         return np.append((missed / scales).ravel(), (expected - prior) / _PRIOR)
 
-    expected, lowest = prior, [0.0, 0.0, *[-np.inf] * 4]
+    expected, lowest, steps = prior, [0.0, 0.0, *[-np.inf] * 4], np.full(len(prior), 1e-4)
     for _ in range(2):
         expected = least_squares(
-            residuals, expected, bounds=(lowest, np.inf), loss="soft_l1", diff_step=1e-4, xtol=1e-4
+            residuals, expected, bounds=(lowest, np.inf), loss="soft_l1", diff_step=steps, xtol=1e-4
         ).x
         missed = response.misses(windows, model.expecting(expected), terrain)[0]
         scales = 2 * np.median(np.abs(missed), axis=0) + 1e-4
@@ -234,7 +234,7 @@ def _notes(
     timing: Timing,
     scenario: Scenario,
     parameters: dict[str, Any],
-    free: Floats,
+    free: Bools,
     off_site: Floats,
     outliers: Outliers,
 ) -> list[str]:

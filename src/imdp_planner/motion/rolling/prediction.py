@@ -49,14 +49,16 @@ def predict(
     pose: Floats, motion: Floats, model: RollingModel, terrain: Terrain, heading_error: float = 0.0
 ) -> Path:
     """The path from a pose whose heading is wrong by at most ``heading_error`` (rad)."""
-    return Path(*path_of(pose, motion, *model, *terrain, float(heading_error), 0))
+    arguments = pose, motion, *model, *terrain, float(heading_error), 0
+    return Path(*path_of(*arguments))
 
 
 def predict_end(
     pose: Floats, motion: Floats, model: RollingModel, terrain: Terrain, heading_error: float = 0.0
 ) -> tuple[Floats, Floats]:
     """The last row of ``predict``, which is quicker to get alone."""
-    poses, errors = path_of(pose, motion, *model, *terrain, float(heading_error), len(motion))
+    arguments = pose, motion, *model, *terrain, float(heading_error), len(motion)
+    poses, errors = path_of(*arguments)
     return poses[-1], errors[-1]
 
 

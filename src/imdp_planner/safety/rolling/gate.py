@@ -263,11 +263,12 @@ class Gate:
             return rates
         speed = min(math.hypot(*self.log.last[:2]) + rates[0] * limits.latency, limits.speed)
         age = min(max(self.log.time - self.fix.stamp, 0.0), self._pose_timeout)
+        x, y = self.fix.pose[:2].tolist()
         while True:  # weaker braking takes it further, perhaps to steeper ground
             braking = braking_time(np.array([speed, 0.0, limits.turn_rate]), rates)
             way = limits.speed * (age + 2 * limits.latency) + speed * braking / 2
             reach = 2 * limits.speed_gain * way + self.surroundings.error  # twice, for slip
-            weaker = limits.rates(terrain.steepest_within(*self.fix.pose[:2].tolist(), reach))
+            weaker = limits.rates(terrain.steepest_within(x, y, reach))
             if weaker[0] >= rates[0]:
                 return rates
             rates = weaker

@@ -89,7 +89,8 @@ class Hazards:
         x, y, spread = extent(*path)
         # A wrong heading takes a point of the body no further than five radii.
         reach = spread + 6 * body.radius + self._widest + cap + 0.1
-        distances = sweep(*path, *body, *self.near(x, y, reach), self.radii, cap)
+        arguments = *path, *body, *self.near(x, y, reach), self.radii, cap
+        distances = sweep(*arguments)
         for group in inside:
             distances[:, group] = -math.inf
         return distances

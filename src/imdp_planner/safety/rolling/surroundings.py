@@ -11,8 +11,8 @@ from imdp_planner.arrays import Floats
 from imdp_planner.geometry.world import World
 from imdp_planner.logic.formula import parse_task
 from imdp_planner.motion.rolling.prediction import Path
-from imdp_planner.motion.rolling.terrain import make_terrain
-from imdp_planner.safety.rolling.areas import zone_areas
+from imdp_planner.motion.rolling.terrain import Terrain, make_terrain
+from imdp_planner.safety.rolling.areas import PixelArea, ShapeArea, zone_areas
 from imdp_planner.safety.rolling.body import POINT, Body, make_body
 from imdp_planner.safety.rolling.hazards import Hazards, steep_ground
 from imdp_planner.safety.rolling.limits import Limits
@@ -60,6 +60,11 @@ class Surroundings:
     Raises:
         InputError: If the formula cannot be driven while rolling.
     """
+
+    zones: dict[frozenset[str], ShapeArea]
+    rules: Rules
+    terrain: Terrain
+    _too_steep: PixelArea | None
 
     def __init__(
         self,
@@ -135,11 +140,16 @@ class Surroundings:
         reach = max(self.body.radius, hazards.radii.max()) + self.error + AMPLE
         where = pose[None], np.zeros((1, 3))
         around = *hazards.near(x, y, reach), np.zeros_like(hazards.radii), reach
-        depths = sweep(*where, *POINT, *around)[0]
+
+        def distances(body: Body) -> Floats:
+            arguments = *where, *body, *around
+            return np.asarray(sweep(*arguments)[0])
+
+        depths = distances(POINT)
         inside = np.isin(np.arange(len(depths)), hazards.holding(x, y))
         touched = np.where(inside, depths, -depths) + hazards.radii > self.error
         if self._surely_covered is not None:
-            touched |= inside | (sweep(*where, *self._surely_covered, *around)[0] <= 0)
+            touched |= inside | (distances(self._surely_covered) <= 0)
         return np.flatnonzero(touched).tolist()
 
 

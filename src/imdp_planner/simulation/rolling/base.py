@@ -53,7 +53,8 @@ class SlippingBase:
         motion = np.array([[dt, forward, left, turn, forward, left, turn]])
         pose = np.append(self.position, self.heading)
         end = predict_end(pose, motion, self._model, self._terrain)[0]
-        self.position, self.heading = end[:2] + _turned(*slip[:2], end[2]), end[2] + slip[2]
+        self.position = end[:2] + _turned(slip[0], slip[1], end[2])
+        self.heading = end[2] + slip[2]
         rolled = _turned(forward * dt, left * dt, self.wheel_heading + turn * dt / 2)
         self.wheel_position = self.wheel_position + rolled
         self.wheel_heading += turn * dt

@@ -76,7 +76,8 @@ class RollingRobot:
             if self.violated:
                 continue
             before = base.position
-            base.advance(*self._velocity.tolist(), PERIOD)
+            forward, left, turn = self._velocity.tolist()
+            base.advance(forward, left, turn, PERIOD)
             self.distance += (moved := math.dist(before, base.position))
             self.referee.move(self.pose)
             rests = not self._velocity.any() and moved < _REST_SPEED * PERIOD
