@@ -307,7 +307,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=10_000)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
-    parser.add_argument("--seconds", type=float, default=20.0, help="of a run; a patrol has twice")
+    parser.add_argument("--seconds", type=float, default=15.0, help="of a run; a patrol has twice")
     parser.add_argument("--excess", type=float, default=1.0, help="how far the bounds are broken")
     parser.add_argument("--workers", type=int, default=-1, help="processes; -1 is one a core")
     arguments = parser.parse_args()

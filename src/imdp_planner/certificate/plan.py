@@ -55,7 +55,7 @@ class Assumption:
 
 @dataclass(frozen=True)
 class Loss:
-    """About how much of the probability is lost near a position (m)."""
+    """About how likely a robot that reaches a position (m) is to get no further."""
 
     position: tuple[float, float]
     probability: float
@@ -176,7 +176,7 @@ def assumptions(scenario: Scenario, evidence: Evidence) -> tuple[Assumption, ...
                 "rarer than that, and so on (rolling.tail_index).",
                 "trusted",
             ),
-            Assumption("Steering brings the robot back to its route as the model says.", "watched"),
+            Assumption("Steering brings the robot back to its route as the model says.", "trusted"),
         ]
     return tuple(found)
 

@@ -6,9 +6,12 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from imdp_planner.cli.common import emit_json, json_option, set_option
+from imdp_planner.errors import InputError
 
 if TYPE_CHECKING:
     from imdp_planner.formats.models import Format
+    from imdp_planner.scenario.parameters import Scenario
+    from imdp_planner.solver.model import IntervalMDP
 
 
 @click.command("export")
@@ -46,7 +49,8 @@ def command(
     """Write a scenario's interval MDP for Storm or PRISM.
 
     The states are the grid's cells, the labels are the regions, and the initial state is the cell
-    of simulator.start.
+    of simulator.start. For a robot that rolls, it is the model behind `imdp-planner plan`, with the
+    labels done and failed.
     """
     from imdp_planner.formats.models import format_of, write_model
     from imdp_planner.scenario.loader import load_scenario
@@ -58,7 +62,7 @@ def command(
 
     from imdp_planner.planning.planner import Planner  # slow, so only once the input is accepted
 
-    model = Planner(scenario).abstraction()
+    model = _mission_model(scenario) if scenario.rolls else Planner(scenario).abstraction()
     files = write_model(model, out, format=chosen, min_lower=min_lower)
     zeros = int(((model.lower == 0) & (model.upper > 0)).sum())
     if as_json:
@@ -85,3 +89,12 @@ def command(
             f"{zeros:,} lower bounds are 0. Storm and PRISM refuse those: for them, add "
             "--min-lower 1e-9."
         )
+
+
+def _mission_model(scenario: "Scenario") -> "IntervalMDP":
+    from imdp_planner.cli.plan import plan_from_start
+
+    plan = plan_from_start(scenario)[0]
+    if plan._odds is None:
+        raise InputError(f"There is no interval MDP to write. {plan.reason or plan.advice[0]}")
+    return plan._odds.model.mdp

@@ -11,6 +11,8 @@ from imdp_planner.errors import InputError
 
 if TYPE_CHECKING:
     from imdp_planner.certificate.plan import Plan
+    from imdp_planner.geometry.world import World
+    from imdp_planner.scenario.parameters import Scenario
 
 _PATH = click.Path(path_type=Path)
 
@@ -33,21 +35,10 @@ def command(
     Exits with 1 if there is no way, or if the probability is below a task.probability under 1.
     """
     from imdp_planner.certificate.plan_file import format_plan, plan_facts
-    from imdp_planner.geometry.world import build_world
-    from imdp_planner.planning.planner import Planner
-    from imdp_planner.planning.preview import COMPILING, is_compiled
     from imdp_planner.scenario.loader import load_scenario
-    from imdp_planner.simulation.survey import surveyed
 
     scenario = load_scenario(scenario_path, overrides)
-    if scenario.simulator.start is None:
-        raise InputError("A plan needs a start. Give it as --set 'simulator.start=[0, 0]'.")
-    start = (*scenario.simulator.start, scenario.simulator.heading)
-    with surveyed(scenario, build_world(scenario), scenario.simulator.seed) as (mapped, world):
-        planner = Planner(mapped, world=world)
-    if not is_compiled(scenario):
-        click.echo(COMPILING, err=True)
-    plan = planner.plan(start[:2], start[2])
+    plan, start, world = plan_from_start(scenario)
     if out is not None:
         _write(out, format_plan(plan, start, scenario, world))
     if plot is not None:
@@ -62,6 +53,23 @@ def command(
     else:
         click.echo("\n".join(describe(plan)))
     raise SystemExit(0 if plan.is_enough else 1)
+
+
+def plan_from_start(scenario: "Scenario") -> tuple["Plan", tuple[float, ...], "World"]:
+    """The plan from ``simulator.start``, that pose, and the world with any survey in it."""
+    from imdp_planner.geometry.world import build_world
+    from imdp_planner.planning.planner import Planner
+    from imdp_planner.planning.preview import COMPILING, is_compiled
+    from imdp_planner.simulation.survey import surveyed
+
+    if scenario.simulator.start is None:
+        raise InputError("A plan needs a start. Give it as --set 'simulator.start=[0, 0]'.")
+    start = (*scenario.simulator.start, scenario.simulator.heading)
+    with surveyed(scenario, build_world(scenario), scenario.simulator.seed) as (mapped, world):
+        planner = Planner(mapped, world=world)
+    if not is_compiled(scenario):
+        click.echo(COMPILING, err=True)
+    return planner.plan(start[:2], start[2]), start, world
 
 
 def describe(plan: "Plan") -> list[str]:
@@ -87,7 +95,8 @@ def describe(plan: "Plan") -> list[str]:
         )
     if plan.advice:
         lines += [
-            f"lost near {format_point(round(x, 2) for x in loss.position)}: {loss.probability:.3f}"
+            f"of the robots that reach {format_point(round(x, 2) for x in loss.position)}, up to "
+            f"{loss.probability:.1%} may get no further"
             for loss in plan.losses
         ]
     lines += [f"assumed ({each.basis}): {each.text}" for each in plan.assumptions]

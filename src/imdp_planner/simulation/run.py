@@ -144,6 +144,9 @@ def _roll(
     elif outcome is Outcome.SATISFIED and not done:
         outcome, reason = Outcome.VIOLATED, "The task was reported complete, and truly is not."
     seconds = time.perf_counter() - started, drive.seconds
+    if (stated := drive.stated) is not None:  # at the end, little is left to go wrong
+        claims = {name: getattr(stated, name) for name in ("certified", "p_lower", "p_overall")}
+        status = replace(status, **claims)
     result = _result(seed, status, outcome, reason, seconds, drive.calls or [0.0], warnings)
     return replace(result, distance=robot.distance, least_room=referee.least_room)
 

@@ -7,6 +7,7 @@ from time import perf_counter
 
 from imdp_planner.arrays import Floats
 from imdp_planner.planning.planner import Planner
+from imdp_planner.planning.status import Status
 from imdp_planner.safety.velocity import STILL
 from imdp_planner.simulation.rolling.localiser import Localiser
 from imdp_planner.simulation.rolling.robot import RollingRobot
@@ -26,11 +27,13 @@ class Drive:
         seconds: The simulated time until the planner gave no more commands.
         calls: The processor's time for each call of ``drive`` (s).
         path: The true pose at each call.
+        stated: The planner's status when it first moved the robot.
     """
 
     seconds: float = 0.0
     calls: list[float] = field(default_factory=list)
     path: list[Floats] = field(default_factory=list)
+    stated: Status | None = None
 
 
 def roll(
@@ -51,6 +54,8 @@ def roll(
             after_call(drive)
             if velocity is None:
                 break
+            if drive.stated is None and velocity != STILL:
+                drive.stated = planner.status
             robot.command(velocity)
         for _ in range(_MEASUREMENTS):
             robot.run(PERIOD / _MEASUREMENTS)
