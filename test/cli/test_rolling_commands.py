@@ -94,6 +94,7 @@ def test_check_warns_of_a_probability_that_is_not_reached():
         ("world.footprint=[[0.2, 0.1], [-0.2, 0.1, 0], [0, -1]]", "an x and a y in each point"),
         ("world.footprint=[1, 1, -1, -1, -1, 1, 1, -1]", "in order around it"),
         ("world.footprint=[1, 1, 2, 1, 2, 2]", "does not hold (0, 0)"),
+        ("world.footprint=[250, 180, -250, 180, 0, -180]", "in metres"),
         ("world.footprint=[1, 1, .nan, 1, 0, -1]", "world.footprint"),
         ("world.footprint='[[0.2, 0.1], [-0.2, 0.1'", "must be points"),
     ],

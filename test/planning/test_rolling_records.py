@@ -106,3 +106,11 @@ def test_a_record_of_one_mode_is_not_continued_in_the_other(path, tmp_path):
     with pytest.raises(InputError, match="made with step"):
         planner.drive(0.0, start, 0.0)
     assert planner.step(start) is not None
+
+
+def test_a_run_that_rolled_is_resumed_though_its_file_says_steps(path):
+    cart = Cart(floor(driver__mode="steps", drift__model="slip"), record=path)
+    cart.planner.set_goal([2.5, 1.5], heading=1.5)
+    cart.run(1.5).restart(record=path)
+    assert cart.run().status.outcome is Outcome.SATISFIED
+    assert cart.robot.pose == pytest.approx([2.5, 1.5, 1.5], abs=0.27)

@@ -209,6 +209,12 @@ def refuse_bad_start(
     In a world that changes, an obstacle may have come to the robot. Returns the names of those.
     """
     require_inside(surroundings.world.grid, pose[:2])
+    grid, width = surroundings.world.grid, 2 * surroundings.body.half_width
+    if width > math.dist(grid.lower, grid.upper):
+        raise InputError(
+            f"world.footprint is {width:g} m wide, which is more than the whole world. Give its "
+            "corners in metres."
+        )
     hazards, rules, progress = surroundings.hazards, tracker.rules, tracker.progress
     if rules.hopeless:
         return set()

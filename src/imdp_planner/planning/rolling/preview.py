@@ -113,7 +113,7 @@ def describe(found: RollingPreview, scenario: Scenario) -> list[str]:
         )
     source = f"as fitted to {found.logged_seconds} s of logged driving"
     if not found.logged_seconds:
-        stated = scenario.rolling != type(scenario.rolling)()
+        stated = scenario.rolling.model_dump(exclude_defaults=True)
         source = "as the section rolling states, with no log" if stated else "by the defaults"
         source += ". `imdp-planner fit` measures it from a drive"
     lines = [
