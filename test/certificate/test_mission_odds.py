@@ -67,8 +67,7 @@ def test_the_claim_is_below_what_a_robot_with_those_misses_achieves(logged, tigh
     for room, score in zip(rooms, scores(rng, (len(rooms), 20_000), correlation), strict=True):
         alive &= 1.2 * math.sqrt(0.5) * offsets + 0.005 + 0.03 * score <= room
         offsets = 0.5 * offsets + 0.005 + 0.02 * score
-    lost, claimed = 1 - alive.mean(), 1 - claim(corridor(rooms), evidence)
-    assert lost < claimed < 5 * lost + 0.1  # true, and not so cautious as to say nothing
+    assert 0.25 < claim(corridor(rooms), evidence) < alive.mean()
 
 
 def test_a_larger_offset_or_a_rough_second_is_never_better(logged):

@@ -19,7 +19,7 @@ TWO_WAYS = f"""
     world: {{lower: [0.0, 0.0], upper: [4.0, 5.0], cell_size: 0.5, boundary: unsafe}}
     regions:
       Goal: [3.0, 0.5, 3.8, 1.5]
-      Wall: [1.8, 0.0, 2.2, 0.86,  1.8, 1.14, 2.2, 3.0]
+      Wall: [1.8, 0.0, 2.2, 0.885,  1.8, 1.115, 2.2, 3.0]
     task: {{formula: G !Wall & F Goal}}
     driver: {{mode: rolling, max_speed: 0.5, max_acceleration: 1.0}}
     rolling: {{usual_miss: [0.01, 0.03, 0.01, 0, 0], logged_misses: {MISSES}}}
@@ -50,7 +50,7 @@ def test_a_high_probability_takes_the_wide_way_and_a_low_one_the_short(scenario)
     )
     assert 0.5 <= short.p_overall < 0.97 <= wide.p_overall
     assert short.route[:, 1].max() < 1.5 and wide.route[:, 1].max() > 3
-    assert short.tightest[0].room == pytest.approx(0.14, abs=0.005)
+    assert short.tightest[0].room == pytest.approx(0.115, abs=0.005)
 
 
 def test_a_run_reports_what_was_stated_and_takes_about_the_planned_time(scenario, saved):

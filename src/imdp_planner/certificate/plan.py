@@ -183,7 +183,7 @@ def assumptions(scenario: Scenario, evidence: Evidence) -> tuple[Assumption, ...
 
 def _peaks(points: Floats, values: Floats) -> list[int]:
     """The few points with the largest values, of those that lie apart."""
-    values, peaks = values.copy(), []
+    values, peaks = values.copy(), list[int]()
     while len(peaks) < _PLACES and np.isfinite(values).any():
         peaks.append(int(values.argmax()))
         values[np.linalg.norm(points - points[peaks[-1]], axis=1) < _APART] = -np.inf

@@ -89,7 +89,7 @@ def format_plan(plan: Plan, start: tuple[float, ...], scenario: Scenario, world:
         nodes = np.where(relief.known, relief.nodes, np.nan)[tuple(map(slice, low, high + 1))]
         lower, upper = (tuple(relief.origin + each * relief.spacing) for each in (low, high))
         heights = _Heights(lower=lower, upper=upper, shape=nodes.shape, nodes=pack(nodes, "<f8"))
-    basis = {"start": start, "parameters": flatten(scenario)}
+    basis: dict[str, Any] = {"start": start, "parameters": flatten(scenario)}
     basis |= {
         "world": record_world(scenario, world).model_dump(),
         "heights": heights and heights.model_dump(),

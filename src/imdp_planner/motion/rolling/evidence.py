@@ -94,8 +94,9 @@ class Evidence:
     def share(self) -> float:
         """How many independent scores each one is worth."""
         ranks = self.scores.argsort().argsort() - (len(self) - 1) / 2
-        correlation = min(max(ranks[1:] @ ranks[:-1] / (ranks @ ranks), _LEAST_CORRELATION), 0.9)
-        return float((1 - correlation) / (1 + correlation))
+        seen = float(ranks[1:] @ ranks[:-1] / (ranks @ ranks))
+        correlation = min(max(seen, _LEAST_CORRELATION), 0.9)
+        return (1 - correlation) / (1 + correlation)
 
     def tail(self, risk: float, kept: np.ndarray | slice = slice(None)) -> Tail:
         """The bounds from all the scores, or from some of them."""

@@ -31,7 +31,8 @@ def forecast(
     (s). Before them the base is taken to run at the first. With no log, the radius is the gate's.
     """
     rows, rolling = np.vstack([past, velocities]), scenario.rolling
-    times, seconds = period * (np.arange(len(rows)) - len(past)), period * len(velocities)
+    times: Floats = period * (np.arange(len(rows), dtype=np.float64) - len(past))
+    seconds = period * len(velocities)
     motion = expected_motion(times, rows, rolling.delay, expected_rates(scenario), 0.0, seconds)
     localisation = scenario.localisation
     path = predict(pose, motion, rolling_model(scenario), terrain, localisation.heading_error)

@@ -31,6 +31,8 @@ class Needs(NamedTuple):
         wanted: With this much on top of ``standing``, more is worth no detour.
         depth: How far inside a goal its pose must lie.
         turning: What a turn on the spot needs on top of ``standing``.
+        for_misses: What a route keeps on top of ``wanted`` for a high probability, where that
+            takes no other way.
     """
 
     standing: float
@@ -38,6 +40,7 @@ class Needs(NamedTuple):
     wanted: float
     depth: float
     turning: float
+    for_misses: float
 
     @classmethod
     def of(cls, surroundings: Surroundings, model: RollingModel) -> "Needs":
@@ -50,12 +53,14 @@ class Needs(NamedTuple):
         motion = cruise_to_rest(top, USUAL_AGE, limits.latency, limits.rates(slope))
         errors = predict_end(np.zeros(3), motion, model, ground, surroundings.heading_error)[1]
         wanted = min(errors[ACROSS] + body.half_length * errors[HEADING], 0.5) + error + _COMFORT
-        if len(evidence := Evidence(surroundings.scenario)):  # room for a high probability
+        for_misses = 0.0
+        if len(evidence := Evidence(surroundings.scenario)):
             way = np.array([limits.speed, limits.turn_rate / 2])
             worst = evidence.worst * float(evidence.usual @ [1.0, *way, *slope * way])
-            wanted += min(_WORST_MISSES * worst, _MOST_FOR_MISSES)
+            for_misses = min(_WORST_MISSES * worst, _MOST_FOR_MISSES)
         depth = error + math.hypot(along, across)
-        return cls(standing, _STEERING + error / 4, wanted, depth, body.radius - body.half_width)
+        turning = body.radius - body.half_width
+        return cls(standing, _STEERING + error / 4, wanted, depth, turning, for_misses)
 
     @property
     def passing(self) -> float:

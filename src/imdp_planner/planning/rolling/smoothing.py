@@ -31,7 +31,7 @@ def smooth(
 
     The ends stay, and no step takes a point through an outline.
     """
-    limits = surroundings.limits
+    limits, needs = surroundings.limits, needs._replace(wanted=needs.wanted + needs.for_misses)
     bending = max(limits.speed / limits.turn_rate, 0.3) ** 2 / 3
     segments, widths = _outlines_near(points, surroundings, groups, needs.ample)
     points = resample(points, SPACING)
