@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from imdp_planner import Planner
+from imdp_planner import OccupancyMap, Planner
 from imdp_planner.certificate.corridor import Station, Stretch
 from imdp_planner.certificate.mission_model import OFFSETS, build_mission_model
 from imdp_planner.motion.rolling.evidence import Evidence
+from imdp_planner.simulation.run import simulate
 from imdp_planner.solver.reachability import solve_reachability
 
 MISSES = stats.fisk(4.0)  # its tail falls with the fourth power
@@ -100,3 +101,51 @@ def test_a_drive_is_predicted_with_a_bound_that_holds_its_share_of_such_misses(l
     found = planner.predict_drive([1, 1], math.pi / 2, [[0.3, 0]] * 10, 0.1, probability=0.95)
     assert found.end == pytest.approx([1.0, 1.3], abs=1e-3)
     assert 0.95 < MISSES.cdf(found.bound[0] / (0.01 + 0.02 * 0.3)) < 0.97
+
+
+@pytest.fixture(scope="module")
+def in_the_open(logged):
+    """The demo's cart, with a good log, and its task to reach the dock."""
+    log = scores(np.random.default_rng(7), 2000).clip(0, 3)
+    return lambda **changes: Planner(logged(log, **{"task__formula": "F Dock"} | changes))
+
+
+def test_a_goal_that_a_stop_may_miss_lowers_the_claim(in_the_open):
+    large, small = (
+        in_the_open(regions__Dock=[2, 2, 2 + side, 2 + side]).plan([1, 1], 0.8).p_overall
+        for side in (1.0, 0.16)
+    )
+    assert large > 0.8 and small < 0.1
+
+
+def test_a_last_turn_that_has_no_room_leaves_no_claim(in_the_open):
+    long = [0.6, 0.2, -0.6, 0.2, -0.6, -0.2, 0.6, -0.2]
+    planner = in_the_open(world__footprint=long)
+    claims = []
+    for heading in (0.0, math.pi):
+        planner.set_goal([2.0, 0.55], 0.3, heading=heading)
+        claims.append(planner.plan([1.0, 0.55], 0.0).p_overall)
+    assert claims[0] > 0.5 and claims[1] == 0
+
+
+def test_the_claim_falls_when_an_obstacle_bars_the_first_turn_or_poses_stop(in_the_open):
+    barred, silent = (in_the_open(regions__Dock=[3, 0.5, 4, 1.5]) for _ in range(2))
+    for planner in barred, silent:
+        planner.drive(0.0, [1, 1], math.pi / 2)
+        assert planner.status.p_overall > 0.8
+    wall = np.full((40, 2), 100, dtype=np.int8)
+    barred.update_world(obstacles=OccupancyMap(wall, 0.05, (0.62, 0.0, 0.0)))
+    barred.drive(0.1, [1, 1], math.pi / 2)
+    for tick in range(1, 50):
+        silent.drive(tick / 10, [1, 1], math.pi / 2, stamp=0.0)
+    assert barred.status.p_overall < 0.1 and silent.status.p_overall == 0
+
+
+def test_a_slow_first_turn_is_headway(variant):
+    changes = {
+        "task__wait": 10.0,
+        "driver__max_turn_rate": 0.25,
+        "simulator__heading": -math.pi / 2,
+    }
+    scenario = variant("demo", task__formula="F Dock", simulator__start=[1.0, 3.0], **changes)
+    assert simulate(scenario, 0).outcome == "satisfied"

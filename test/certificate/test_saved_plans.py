@@ -39,7 +39,8 @@ def scenario(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def saved(scenario):
-    assert run("plan", scenario, "--out", out := scenario.with_name("plan.json")).exit_code == 0
+    out = scenario.with_name("plan.json")
+    assert run("plan", scenario, "--out", out).exit_code == 0
     return out
 
 

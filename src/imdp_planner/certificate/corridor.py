@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 
 from imdp_planner.arrays import Floats
 from imdp_planner.certificate.route import Route, aim_distance, standing_margins, wrapped
@@ -75,33 +76,46 @@ class Corridor:
             [rolling.known_speed or math.inf, rolling.known_turn_rate or math.inf]
         )
 
-    def stations(self, routes: Sequence[Route], heading: float, slow: bool) -> list[Station]:
-        """Those of a robot that begins in this heading (rad). With ``slow`` it may go slower."""
+    def stations(
+        self, routes: Sequence[Route], heading: float, facing: float | None, slow: bool
+    ) -> list[Station]:
+        """Those of a robot that begins in a heading, and may have to end facing another (rad).
+
+        With ``slow`` it may go slower.
+        """
         stations = []
         for number, route in enumerate(routes):
-            stations += self._turn(number, route, wrapped(route.poses[0, 2] - heading))
+            if route.turns_first(self._surroundings):
+                stations += self._turn(number, route, 0, heading, route.poses[0, 2])
             stations += self._drive(number, route, slow)
             heading = route.poses[-1, 2]
+        if facing is not None:
+            stations += self._turn(number, route, len(route.poses) - 1, heading, facing)
         return stations
 
-    def _turn(self, number: int, route: Route, angle: float) -> list[Station]:
-        """The turn on the spot before a route, through which no steering closes an offset."""
+    def _turn(
+        self, number: int, route: Route, point: int, start: float, end: float
+    ) -> list[Station]:
+        """A turn on the spot at one end of a route, through which no steering closes an offset."""
         surroundings, limits = self._surroundings, self._surroundings.limits
-        if not route.turns_first(surroundings) or abs(angle) < 2 * _STEERING:
+        if abs(angle := wrapped(end - start)) < _STEERING:
             return []
         count = math.ceil(abs(angle) / (limits.turn_rate * self._model.expected[TURN_GAIN]))
-        poses = route.poses[0] - np.outer(np.linspace(angle, 0, 8 * count + 1), (0, 0, 1))
+        place = route.poses[point, :2]
+        poses = np.array([[*place, start + each] for each in np.linspace(0, angle, 8 * count + 1)])
         margins = self._margins(poses, route)
-        slope = float(surroundings.terrain.slopes_at(*route.poses[0, :2]))
+        margins = np.minimum(margins, self._room_to_stop(route)) if point else margins
+        slope = float(surroundings.terrain.slopes_at(*place))
         turn = abs(angle) / count
         stretches = (
             self._stretch(margins[8 * each : 8 * each + 9].min(), 0.0, turn, turn, slope, 1.0)
             for each in range(count)
         )
-        return [Station(number, 0, 0, ((stretch,),)) for stretch in stretches]
+        return [Station(number, point, point, ((stretch,),)) for stretch in stretches]
 
     def _drive(self, number: int, route: Route, slow: bool) -> list[Station]:
         margins, times = self._margins(route.poses, route), route.times(self._surroundings.limits)
+        margins[-1] = min(margins[-1], self._room_to_stop(route))
         slopes = self._surroundings.terrain.slopes_at(*route.poses[:, :2].T)
         turned = np.append(0.0, np.cumsum(np.abs(np.diff(route.poses[:, 2]))))
 
@@ -124,6 +138,20 @@ class Corridor:
             )
             for first, last in zip(marks[:-1].tolist(), marks[1:].tolist(), strict=True)
         ]
+
+    def _room_to_stop(self, route: Route) -> float:
+        """How far from the route's end (m) a stop surely counts for the task as one there does."""
+        surroundings, end = self._surroundings, route.poses[-1, :2]
+        rules, zones = surroundings.rules, list(surroundings.zones.values())
+        effects = [rules.stop(rules.touch(route.progress, [z]), [z]) for z in range(len(zones))]
+        meant = [effects[z] for z, area in enumerate(zones) if area.holds_point(*end)]
+        others = np.vstack(
+            [np.zeros((0, 4))]
+            + [area.outline for area, each in zip(zones, effects, strict=True) if [each] != meant]
+        )
+        lines = shapely.linestrings(others.reshape(-1, 2, 2))
+        depth = float(shapely.distance(lines, shapely.Point(end)).min(initial=np.inf))
+        return depth - surroundings.error - math.hypot(*self._model.bounds[:2, 0])
 
     def _margins(self, poses: Floats, route: Route) -> Floats:
         groups = self._surroundings.avoided(route.progress, route.poses[-1])

@@ -3,6 +3,7 @@
 import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -54,12 +55,15 @@ class Odds:
 
     def from_place(self, route: int, point: int, offset: float, score: float) -> float:
         """``p_lower`` from this far off a route's point (m), after a second with this score."""
-        places = (route, point)
-        found = bisect.bisect_right(
-            self.stations, places, key=lambda each: (each.route, each.first)
-        )
-        station = max(found - 1, 0)
+        # It is the last station before the point, unless some begin there, as a turn's all do.
+        starts = self._starts
+        station = bisect.bisect_left(starts, (route, point))
+        station -= starts[station : station + 1] != [(route, point)]
         return float(self.values[self.model.state(station, offset, score > self.model.rough)])
+
+    @cached_property
+    def _starts(self) -> list[tuple[int, int]]:
+        return [(station.route, station.first) for station in self.stations]
 
     def losses(self) -> Floats:
         """About how much probability is lost at each station."""
@@ -76,17 +80,18 @@ def find_odds(
     surroundings: Surroundings,
     model: RollingModel,
     evidence: Evidence,
+    facing: float | None = None,
     slow: bool = False,
 ) -> Odds | None:
     """The odds of a robot that begins in this heading (rad); None with no log to go by.
 
-    With ``slow``, it may choose half the speed at each station.
+    It may have to end ``facing`` another. With ``slow``, it may choose half speed at each station.
     """
     if not len(evidence) or not routes:
         return None
     from imdp_planner.solver.reachability import solve_reachability  # slow to import
 
-    stations = Corridor(surroundings, model, evidence).stations(routes, heading, slow)
+    stations = Corridor(surroundings, model, evidence).stations(routes, heading, facing, slow)
     risk = risk_of_intervals(surroundings.scenario)
     built = build_mission_model(stations, evidence, risk)
     solution = solve_reachability(built.mdp, built.mdp.labels["done"], precision=_PRECISION)

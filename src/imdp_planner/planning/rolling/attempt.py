@@ -22,6 +22,7 @@ from imdp_planner.safety.rolling.surroundings import Surroundings
 from imdp_planner.safety.rolling.tracker import Tracker
 
 _NEW_GROUND = 0.25  # m: the side of the squares by which headway is counted
+_SECTORS = 8  # of the circle, likewise
 _LEAST_PATIENCE = 15.0  # s that a robot with a route tries, however short task.wait is
 _TO_PARK = 8.0  # s of task.wait that are kept for finding a place to stand
 _SHOWN_AFTER = 3.0  # s with no headway, at which the phase is blocked
@@ -49,7 +50,7 @@ class Attempt:
         self, gate: Gate, executor: Executor | None, heading: float | None, scores: list[float]
     ) -> None:
         self._gate, self.heading = gate, heading
-        self.guide = Guide(gate, executor, scores)
+        self.guide = Guide(gate, executor, heading, scores)
         self.phase = Phase.WAITING
         self.outcome: Outcome | None = None
         self.note = self.incident = Note("")
@@ -57,7 +58,7 @@ class Attempt:
         self.world_changes = False
         self._excused: set[str] = set()
         self._reached: set[Progress] = set()  # in this lap
-        self._visited: set[tuple[int, int]] = set()
+        self._visited: set[tuple[int, ...]] = set()
         self._entered = np.full(2, np.inf)  # where it came into the last of those squares
         self._waited, self._lap_at, self._facing = 0.0, -math.inf, False
 
@@ -172,20 +173,22 @@ class Attempt:
             self.note = self.incident
 
     def _breaks_new_ground(self) -> bool:
-        """Whether the robot follows its route into a new square, and not just its pose's error."""
-        gate, guide = self._gate, self.guide
-        if gate.fix is None or guide.follower is None or guide.closed:
+        """Whether the robot faces a new way, or crosses a square in a direction that it has not."""
+        gate, follower = self._gate, self.guide.follower
+        if gate.fix is None or follower is None or self.guide.closed:
             return False
-        place = gate.fix.pose[:2]
-        square = math.floor(place[0] / _NEW_GROUND), math.floor(place[1] / _NEW_GROUND)
-        if (
-            square in self._visited
-            or math.dist(place, self._entered) <= 2 * gate.surroundings.error
-        ):
-            return False
-        self._visited.add(square)
-        self._entered = place
-        return True
+        place, count = gate.fix.pose[:2], len(self._visited)
+        faced, course = (
+            round(angle * _SECTORS / math.tau) % _SECTORS
+            for angle in (gate.fix.pose[2], follower.route.poses[follower.index, 2])
+        )
+        self._visited.add((faced, self._facing))
+        crossing = (*np.floor(place / _NEW_GROUND).astype(int).tolist(), course // 2)
+        moved = math.dist(place, self._entered) > 2 * gate.surroundings.error  # not just its pose
+        if moved and crossing not in self._visited:
+            self._visited.add(crossing)
+            self._entered = place
+        return len(self._visited) > count
 
     def _too_steep(self) -> Note | None:
         gate, names = self._gate, self._gate.surroundings.hazards.names

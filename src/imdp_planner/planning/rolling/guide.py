@@ -17,7 +17,7 @@ from imdp_planner.planning.mission.navigator import Note, make_note
 from imdp_planner.planning.rolling.follower import Follower, Steering, turn_rate
 from imdp_planner.planning.rolling.manoeuvre import Manoeuvre, make_room
 from imdp_planner.planning.rolling.routing import Router, Routes
-from imdp_planner.planning.status import format_overall
+from imdp_planner.planning.rolling.wording import refusal_to_begin
 from imdp_planner.safety.rolling.gate import CLEAR, Gate
 
 _ASTRAY = 0.5  # m from its route, at which the robot plans another
@@ -35,6 +35,7 @@ class Guide:
     Args:
         gate: Tells where the robot is and how far it has got.
         executor: Runs the searches. With none, they run at once, inside ``propose``.
+        facing: The heading in which the robot is to end (rad), if that matters.
         scores: Those of the seconds that the robot has driven, as ``Evidence`` takes them.
 
     Attributes:
@@ -45,8 +46,10 @@ class Guide:
         retreating: Whether it is making room, or looking for a better place to stand.
     """
 
-    def __init__(self, gate: Gate, executor: Executor | None, scores: list[float]) -> None:
-        self._gate, self._executor, self._scores = gate, executor, scores
+    def __init__(
+        self, gate: Gate, executor: Executor | None, facing: float | None, scores: list[float]
+    ) -> None:
+        self._gate, self._executor, self._facing, self._scores = gate, executor, facing, scores
         self.p_lower, self.seconds_left = 0.0, math.inf
         self._odds: Odds | None = None
         self._passed = 0  # the routes that those odds begin with, which are behind the robot
@@ -187,13 +190,8 @@ class Guide:
             return
         self._odds, self._passed, self.p_lower = odds, 0, odds.p_lower if odds else 0.0
         task = self._gate.surroundings.scenario.task
-        if routes and task.commit == "certified" and not (self.is_certified or self._has_driven):
-            self.closed, routes = True, []
-            self.trouble = Note(
-                f"task.commit: certified asks for a probability of {task.probability:g} first, and "
-                f"it is {format_overall(self.p_overall)}. `imdp-planner plan` says what would "
-                "raise it."
-            )
+        if routes and not self._has_driven and (refusal := refusal_to_begin(task, self.p_overall)):
+            self.closed, self.trouble, routes = True, Note(refusal), []
         self._follow(routes, pose[2])
         if self.closed:
             self.p_lower, self.seconds_left = 0.0, math.inf
@@ -204,7 +202,7 @@ class Guide:
             return
         self.seconds_left = self._time_after + float(self._times[-1] - self._times[follower.index])
         self.seconds_left += self._turning * (follower.index == 0)
-        if self._odds is not None and (follower.index or self._passed):
+        if self._odds is not None:
             score = self._scores[-1] if self._scores else math.inf
             self.p_lower = self._odds.from_place(
                 self._passed, follower.index, follower.aside, score
@@ -228,7 +226,7 @@ class Guide:
             return None
         planned = gate.monitor.model._replace(expected=model.expected)
         evidence = Evidence(gate.surroundings.scenario, self._scores)
-        router, progress = Router(gate.surroundings, planned, evidence), gate.progress
+        router, progress = Router(gate.surroundings, planned, evidence, self._facing), gate.progress
         impassable, refuge = list(self._impassable), self._refuge(planned, crept and self.closed)
         routes, index = self.routes, follower.index if follower else 0
         reviews = follower is not None and follower.astray < _ASTRAY and not self.closed

@@ -14,6 +14,7 @@ from imdp_planner.logic.formula import parse_task
 from imdp_planner.planning.planner import Planner
 from imdp_planner.planning.preview import NO_START, Preview
 from imdp_planner.planning.rolling.raster import Raster
+from imdp_planner.planning.rolling.wording import refusal_to_begin
 from imdp_planner.planning.status import Outcome, format_overall
 from imdp_planner.safety.rolling.gate import Gate
 from imdp_planner.safety.rolling.monitor import Fix
@@ -161,6 +162,6 @@ def _prospects(
         f"The probability is {format_overall(plan.p_overall)}, and task.probability asks for "
         f"{plan.wanted:g}. `imdp-planner plan` says what would raise it."
     )
-    if scenario.task.commit == "certified" and not (plan.p_overall and plan.is_enough):
-        return Outcome.NO_SAFE_MOVE, f"With task.commit: certified it will not start. {short}", ()
+    if refusal := refusal_to_begin(scenario.task, plan.p_overall):
+        return Outcome.NO_SAFE_MOVE, f"It will not start. {refusal}", ()
     return None, "", () if plan.is_enough else (short,)

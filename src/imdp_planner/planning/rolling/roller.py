@@ -31,7 +31,7 @@ from imdp_planner.planning.rolling.recorder import (
 from imdp_planner.planning.rolling.routing import Router
 from imdp_planner.planning.rolling.sampler import Sampler
 from imdp_planner.planning.rolling.view import rolling_view
-from imdp_planner.planning.status import Outcome, Prediction, Status
+from imdp_planner.planning.status import Outcome, Phase, Prediction, Status
 from imdp_planner.planning.view import View
 from imdp_planner.safety.rolling.gate import Gate, Sighting
 from imdp_planner.safety.rolling.monitor import Fix, Widening
@@ -105,17 +105,19 @@ class Roller:
     def status(self) -> Status:
         with self._lock:
             attempt, broken = self.attempt, self.gate.monitor.widening.count
-            guide = attempt.guide
+            guide, on_its_way = attempt.guide, attempt.phase is not Phase.BLOCKED
             return Status(
                 phase=attempt.phase,
                 outcome=attempt.outcome,
                 steps=attempt.commands,
                 learning_steps=0,
                 samples=self.learner.samples,
-                p_lower=max(guide.p_lower, float(attempt.outcome is Outcome.SATISFIED)),
-                p_overall=guide.p_overall,
+                p_lower=max(
+                    guide.p_lower * on_its_way, float(attempt.outcome is Outcome.SATISFIED)
+                ),
+                p_overall=guide.p_overall * on_its_way,
                 seconds_left=guide.seconds_left,
-                certified=guide.is_certified,
+                certified=guide.is_certified and on_its_way,
                 p_upper=float(attempt.outcome not in (Outcome.VIOLATED, Outcome.INFEASIBLE)),
                 widenings=broken,
                 guarantee=wording.guarantee(self.scenario, broken),
@@ -167,11 +169,12 @@ class Roller:
             tracker.memory, tracker.unrecorded = copy.deepcopy(tracker.memory), []
             model = gate.monitor.model._replace(expected=self.learner.model.expected)
             evidence, changes = self._sampler.evidence, self.attempt.world_changes
+            facing = self.attempt.heading
         refuse_bad_start(surroundings, tracker, pose, changes)
         trial = Gate(surroundings, tracker)
         trial.see(0.0, Fix(pose, 0.0))
         trial.read_start()
-        found = Router(surroundings, model, evidence).plan(pose, tracker.progress)
+        found = Router(surroundings, model, evidence, facing).plan(pose, tracker.progress)
         if found.failure is not None:
             return no_plan(self.scenario, found.failure.reason, found.blocked)
         return make_plan(found.routes, pose[2], found.odds, surroundings, model, evidence)

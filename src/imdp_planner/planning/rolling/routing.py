@@ -48,9 +48,16 @@ class Routes(NamedTuple):
 
 
 class Router:
-    """Plans for one robot, with one model, in one world."""
+    """Plans for one robot, with one model, in one world. It may have to end ``facing`` (rad)."""
 
-    def __init__(self, surroundings: Surroundings, model: RollingModel, evidence: Evidence) -> None:
+    def __init__(
+        self,
+        surroundings: Surroundings,
+        model: RollingModel,
+        evidence: Evidence,
+        facing: float | None = None,
+    ) -> None:
+        self._facing = facing
         self._surroundings, self._model = surroundings.for_another_thread(), model
         self._needs, self._evidence = Needs.of(surroundings, model), evidence
 
@@ -83,7 +90,8 @@ class Router:
         )
 
     def odds(self, routes: Sequence[Route], heading: float, slow: bool = False) -> Odds | None:
-        return find_odds(routes, heading, self._surroundings, self._model, self._evidence, slow)
+        known = self._surroundings, self._model, self._evidence
+        return find_odds(routes, heading, *known, self._facing, slow)
 
     def _fitting(self, start: Floats, progress: Progress, closed: list[Floats]) -> list[Route]:
         """The cheapest routes on which the true body fits. Adds to ``closed`` where it does not."""

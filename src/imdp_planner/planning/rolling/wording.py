@@ -8,8 +8,9 @@ from imdp_planner.arrays import Floats
 from imdp_planner.geometry.grid import format_point
 from imdp_planner.motion.rolling.learner import RollingLearner
 from imdp_planner.motion.rolling.model import SLIDE_DRIVE, SLIDE_TURN, SPEED_GAIN, TURN_GAIN
+from imdp_planner.planning.status import format_overall
 from imdp_planner.safety.rolling.monitor import Surprise, Widening
-from imdp_planner.scenario.parameters import Scenario
+from imdp_planner.scenario.parameters import Scenario, TaskParameters
 
 
 def guarantee(scenario: Scenario, broken: int) -> str:
@@ -52,6 +53,19 @@ def surprise_in_words(surprise: Surprise, position: Floats) -> str:
     )
 
 
+def refusal_to_begin(task: TaskParameters, p_overall: float) -> str:
+    """Why ``task.commit`` keeps a robot with this probability from setting off; else empty."""
+    if task.commit != "certified" or p_overall >= task.probability:
+        return ""
+    advice = "`imdp-planner plan` says what would raise it."
+    if task.probability == 1:
+        advice = f"No rolling robot is sure to arrive, so set task.probability below 1. {advice}"
+    return (
+        f"task.commit: certified asks for a probability of {task.probability:g} first, and it is "
+        f"{format_overall(p_overall)}. {advice}"
+    )
+
+
 def lessons(learner: RollingLearner, widening: Widening, on_hills: bool) -> tuple[str, ...]:
     """What has been learned, in plain words."""
     expected, found = learner.model.expected, []
@@ -63,8 +77,8 @@ def lessons(learner: RollingLearner, widening: Widening, on_hills: bool) -> tupl
     if learner.samples and on_hills:
         metre, radian = 100 * math.tan(math.radians(10)) * expected[[SLIDE_DRIVE, SLIDE_TURN]]
         found.append(
-            f"On a slope of 10° it slides {metre:.1f} cm downhill for each metre, and "
-            f"{radian:.1f} cm for each radian that it turns."
+            f"On a slope of 10° it slides {round(metre, 1) + 0} cm downhill for each metre, and "
+            f"{round(radian, 1) + 0} cm for each radian that it turns."
         )
     if widening.factor > 1 or widening.distance:
         found.append(
