@@ -9,6 +9,7 @@ from scipy import stats
 from imdp_planner import OccupancyMap, Planner
 from imdp_planner.certificate.corridor import Station, Stretch
 from imdp_planner.certificate.mission_model import OFFSETS, build_mission_model
+from imdp_planner.certificate.odds import Odds
 from imdp_planner.motion.rolling.evidence import Evidence
 from imdp_planner.simulation.run import simulate
 from imdp_planner.solver.reachability import solve_reachability
@@ -149,3 +150,12 @@ def test_a_slow_first_turn_is_headway(variant):
     }
     scenario = variant("demo", task__formula="F Dock", simulator__start=[1.0, 3.0], **changes)
     assert simulate(scenario, 0).outcome == "satisfied"
+
+
+def test_the_losses_lie_at_the_tight_place_and_make_up_the_whole(logged):
+    evidence = Evidence(logged(scores(np.random.default_rng(8), 2000).clip(0, 4)))
+    stations = corridor([1.4] * 4 + [0.15] + [1.4] * 3)
+    model, values = solved(stations, evidence)
+    losses = Odds(stations, model, values, np.zeros(len(values), dtype=int), 0.01).losses()
+    assert losses[4] > 0.02 > 10 * np.delete(losses, 4).max()
+    assert np.prod(1 - losses) == pytest.approx(values[model.mdp.initial], abs=1e-5)

@@ -19,6 +19,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_matrix, vstack
 
 from imdp_planner.arrays import Floats, Ints
 from imdp_planner.certificate.corridor import WIDEST, Station, Stretch
@@ -55,6 +56,19 @@ class MissionModel:
         if offset > WIDEST:
             return FAILED
         return int(self.firsts[station] + rough * len(OFFSETS) + np.searchsorted(OFFSETS, offset))
+
+    def worst_moves(self, policy: Ints) -> csr_matrix:
+        """The chance of going from each state to each other, under this policy, at the worst."""
+        mdp = self.mdp
+        choices = csr_matrix(
+            (mdp.upper.copy(), mdp.successors, mdp.choice_starts),
+            shape=(len(mdp.choice_starts) - 1, mdp.states),
+        )
+        moves = choices[(mdp.state_starts[:-1] + policy)[2:]]
+        # The least class of miss has an upper end of 1, and takes what the others leave.
+        spare = np.repeat(moves.sum(axis=1).A1 - 1, np.diff(moves.indptr))
+        moves.data -= spare * (moves.data >= 1)
+        return vstack([csr_matrix((2, mdp.states)), moves], format="csr")
 
 
 def build_mission_model(

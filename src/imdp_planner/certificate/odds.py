@@ -6,10 +6,17 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import identity
+from scipy.sparse.linalg import spsolve_triangular
 
 from imdp_planner.arrays import Floats, Ints
 from imdp_planner.certificate.corridor import Corridor, Station
-from imdp_planner.certificate.mission_model import MissionModel, build_mission_model
+from imdp_planner.certificate.mission_model import (
+    FAILED,
+    PER_STRETCH,
+    MissionModel,
+    build_mission_model,
+)
 from imdp_planner.certificate.route import Route
 from imdp_planner.motion.rolling.evidence import Evidence
 from imdp_planner.motion.rolling.model import RollingModel
@@ -17,7 +24,7 @@ from imdp_planner.safety.rolling.surroundings import Surroundings
 from imdp_planner.scenario.parameters import Scenario
 
 _CONFIDENCE = 0.99
-_USUAL_OFFSET = 0.02  # m, at which places are compared
+_USUAL_OFFSET = 0.02  # m, for which speeds are chosen
 _PRECISION = 1e-6
 
 
@@ -66,12 +73,15 @@ class Odds:
         return [(station.route, station.first) for station in self.stations]
 
     def losses(self) -> Floats:
-        """About how much probability is lost at each station."""
-        model, count = self.model, len(self.stations)
-        later = [self.values[model.state(station, _USUAL_OFFSET)] for station in range(1, count)]
-        values = np.array([self.p_lower, *later, 1.0])
-        # Where all is lost further on, that place hides those before it.
-        return np.where(values[1:] > 0, 1 - values[:-1] / np.maximum(values[1:], 1e-300), 0).clip(0)
+        """The chance that a robot which reaches each station fails there, at the worst."""
+        mdp, firsts = self.model.mdp, self.model.firsts
+        moves = self.model.worst_moves(self.policy)
+        start = np.eye(1, mdp.states, mdp.initial)[0]
+        visits = spsolve_triangular((identity(mdp.states) - moves.T).tocsr(), start, lower=False)
+        failing = visits * moves[:, [FAILED]].toarray()[:, 0]
+        stations = np.searchsorted(-(firsts + PER_STRETCH), -np.arange(mdp.states)) - 1
+        lost = np.bincount(stations, failing, len(firsts))
+        return (lost / np.maximum(1 - np.cumsum(lost) + lost, 1e-9)).clip(0, 1)
 
 
 def find_odds(

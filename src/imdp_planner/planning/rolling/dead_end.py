@@ -84,8 +84,8 @@ def _narrowest(
     )
     if room >= needs.passing:
         reason = (
-            f"The body does not get through at {format_point(place)}, beside "
-            f"{hazards.names[group]}, where the way is about {has:.2f} m wide."
+            f"The body does not fit at {format_point(place)}, beside {hazards.names[group]}. It "
+            "has no room to get round a bend there, or to stop inside a goal."
         )
     advice = f" {SLOPE_ADVICE}" if hazards.names[group] == UNKNOWN_SLOPE else ""
     return make_note(reason + advice, np.array([place])), (*place, heading)

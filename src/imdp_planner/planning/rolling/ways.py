@@ -68,9 +68,10 @@ class Ways:
             cells, depths = cells[depths >= least], depths[depths >= least]
             points = self.raster.centers(cells)
             if depths.max(initial=-math.inf) < aim:  # its middle may lie between the cells
-                points = _middle(part, least, aim)
-                cells = np.array([self.raster.window(p, p)[2].flat[0] for p in points], dtype=int)
-                depths = np.full(len(cells), aim)
+                middle = _middle(part, least, aim)
+                holding = np.array([self.raster.window(p, p)[2].flat[0] for p in middle], dtype=int)
+                points, cells = np.vstack([middle, points]), np.append(holding, cells)
+                depths = np.append(np.full(len(middle), aim), depths)
             found.append(Target(cells, points, _SHALLOW * np.maximum(aim - depths, 0.0)))
         return found
 
