@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 import shapely
-from rolling_bench import REGIONS, SQUARE, GatedRobot, make_scenario
+from rolling_bench import REGIONS, SQUARE, GatedRobot, make_scenario, with_heights
 
 from imdp_planner import OccupancyMap
 from imdp_planner.safety.rolling.escape import CREEP_SPEED
@@ -130,3 +130,13 @@ def test_it_may_back_away_from_an_obstacle_that_has_come_to_it():
         robot.tick()
     robot.run(3.0, forward=-1.0)
     assert robot.point.real < 1.5
+
+
+@pytest.mark.parametrize(("slope", "turns"), [(0.0, True), (0.3, False)])
+def test_on_a_slope_it_makes_no_turn_whose_slide_may_take_it_nearer(slope, turns):
+    scenario = make_scenario(localisation__error=0.06, rolling__known_slope=25.0)
+    robot = GatedRobot(scenario, 3.95, world=with_heights(scenario, lambda x, y: -slope * x))
+    assert any(command.turn > 0.1 for command in robot.run(1.0, turn=0.3)) == turns
+    robot.run(1.0)
+    robot.run(3.0, forward=-CREEP_SPEED)
+    assert robot.gate.standing.margin > CLEAR

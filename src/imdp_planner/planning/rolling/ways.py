@@ -58,7 +58,7 @@ class Ways:
         """One for each part of a shape. With ``must_hold``, the true origin is surely inside."""
         size, found = self.raster.size, []
         least = self.needs.depth + _AIM / 4 if must_hold else -size
-        aim = least + (_AIM + (self.surroundings.error + self.needs.for_misses) / 2) * must_hold
+        aim = least + (_AIM + self.surroundings.error / 2 + self.needs.for_misses / 3) * must_hold
         for part in shapely.get_parts(shape):
             lower, upper = np.reshape(part.bounds, (2, 2))
             window, _, cells = self.raster.window(lower - size, upper + size)

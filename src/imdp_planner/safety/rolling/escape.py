@@ -19,7 +19,7 @@ _FAR = 0.3  # m
 
 
 class Escape:
-    """Within the margin no move can be proven safe, so this goes by the predicted path alone.
+    """Within the margin no move can be proven safe, so this goes by the predicted path.
 
     Args:
         surroundings: The current ones.
@@ -68,8 +68,11 @@ class Escape:
             elif moved and (was_inside or earlier._scale > self._scale):
                 self._least[index] = math.inf
 
-    def allows(self, velocity: Floats, path: Path, clearance: Clearance) -> bool:
-        """Whether the path is slow, gets no nearer, and is safe from everything else."""
+    def allows(self, velocity: Floats, path: Path, clearance: Clearance, bounds: Floats) -> bool:
+        """Whether the path is slow, gets no nearer, and is safe from everything else.
+
+        ``bounds`` are those on slip, as ``RollingModel`` has them.
+        """
         others = [group for group in clearance.forbidden if group not in self._near]
         if (
             math.hypot(*velocity[:2]) > CREEP_SPEED + 1e-9
@@ -81,10 +84,22 @@ class Escape:
         gaps = self._distances(path.poses[::-4][::-1], self._body)  # under a centimetre apart
         if (gaps < np.minimum(self._least, self._gaps) - 1e-9).any():
             return False
+        # On a slope even a creeping turn slides, so the move must make up for that, or have room.
+        kept = np.minimum(np.minimum(self._least, self._gaps), self._surroundings.error)
+        if (gaps[-1] - self._slip_by_slope(path, bounds) < kept - 1e-9).any():
+            return False
         # Once it has slipped nearer, it must head away by more than it may slip sideways.
         slipped = self._gaps < self._least - _TAIL_SWING - min(self._surroundings.error, _NOISE)
         heads_away = gaps[-1] - self._gaps >= path.errors[-1, 1] - path.errors[0, 1]
         return bool((heads_away | ~slipped).all())
+
+    def _slip_by_slope(self, path: Path, bounds: Floats) -> float:
+        """The most that the slope may move any point of the body off this path (m)."""
+        moves = np.abs(np.diff(path.poses, axis=0))
+        slopes = self._surroundings.terrain.slopes_at(*path.poses[:-1, :2].T)
+        way = slopes @ np.column_stack([np.hypot(*moves[:, :2].T), moves[:, 2]])
+        along, across, angle = (bounds[:, 3:] @ way).tolist()
+        return math.hypot(along, across) + self._surroundings.body.radius * angle
 
     def _distances(self, poses: Floats, body: Body) -> Floats:
         hazards, cap = self._surroundings.hazards, self._surroundings.error + _FAR

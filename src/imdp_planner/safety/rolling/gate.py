@@ -189,7 +189,8 @@ class Gate:
         clearance = self.surroundings.clearance(path, self.progress, newest.inside)
         if clearance.margin > spare:
             return Checked(path, clearance)
-        if self._escape is None or not self._escape.allows(plan.velocity, path, clearance):
+        escape, bounds = self._escape, self.monitor.model.bounds
+        if escape is None or not escape.allows(plan.velocity, path, clearance, bounds):
             return None
         # If the robot has been clear, even a move away must be proven safe: see _stand_at.
         proven = older is None or self._clearance(older, motion).margin > 0
