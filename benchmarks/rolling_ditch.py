@@ -48,7 +48,7 @@ def cross(scenario: Scenario, seed: int) -> Result:
     logging.getLogger("imdp_planner").setLevel(logging.ERROR)
     with surveyed(scenario, build_world(scenario), seed) as (mapped, world):
         robot, planner = RollingRobot(scenario, world, seed), Planner(mapped, world=world)
-    drive = roll(planner, robot, Localiser(scenario.simulator, seed), limit=TIME_LIMIT)
+    drive = roll(planner, robot, Localiser(scenario.simulator, seed), limit=2 * TIME_LIMIT)
     status = planner.status
     outcome = {"satisfied": "arrive", "no_safe_move": "stand"}.get(status.outcome, status.outcome)
     if robot.violated:

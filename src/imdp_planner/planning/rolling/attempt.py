@@ -58,7 +58,7 @@ class Attempt:
         self.world_changes = False
         self._excused: set[str] = set()
         self._reached: set[Progress] = set()  # in this lap
-        self._visited: set[tuple[int, ...]] = set()
+        self._visited: set[tuple[object, ...]] = set()
         self._entered = np.full(2, np.inf)  # where it came into the last of those squares
         self._waited, self._lap_at, self._facing = 0.0, -math.inf, False
 
@@ -173,7 +173,10 @@ class Attempt:
             self.note = self.incident
 
     def _breaks_new_ground(self) -> bool:
-        """Whether the robot faces a new way, or crosses a square in a direction that it has not."""
+        """Whether the robot enters a new square, or crosses an old one or faces in a new direction.
+
+        New directions do not count for one that is trying again where it has failed.
+        """
         gate, follower = self._gate, self.guide.follower
         if gate.fix is None or follower is None or self.guide.closed:
             return False
@@ -182,11 +185,14 @@ class Attempt:
             round(angle * _SECTORS / math.tau) % _SECTORS
             for angle in (gate.fix.pose[2], follower.route.poses[follower.index, 2])
         )
-        self._visited.add((faced, self._facing))
-        crossing = (*np.floor(place / _NEW_GROUND).astype(int).tolist(), course // 2)
+        square = tuple(np.floor(place / _NEW_GROUND).astype(int).tolist())
+        new: set[tuple[object, ...]] = {square}
+        if not self.guide.retrying:
+            self._visited.add(("faced", faced, self._facing))
+            new.add((*square, course // 2))
         moved = math.dist(place, self._entered) > 2 * gate.surroundings.error  # not just its pose
-        if moved and crossing not in self._visited:
-            self._visited.add(crossing)
+        if moved and new - self._visited:
+            self._visited |= new
             self._entered = place
         return len(self._visited) > count
 

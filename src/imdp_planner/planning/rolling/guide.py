@@ -43,6 +43,7 @@ class Guide:
         seconds_left: The time that they are expected to take.
         trouble: Why the robot is getting no further, if that is known.
         closed: Whether the last search found no route.
+        retrying: Whether it has gone back to a place at which it failed, for want of another way.
         retreating: Whether it is making room, or looking for a better place to stand.
     """
 
@@ -55,7 +56,7 @@ class Guide:
         self._passed = 0  # the routes that those odds begin with, which are behind the robot
         self._times, self._time_after, self._turning = np.zeros(1), 0.0, 0.0
         self.trouble: Note | None = None
-        self.closed = self.retreating = False
+        self.closed = self.retreating = self.retrying = False
         self.follower: Follower | None = None
         self._later: list[Route] = []
         self._search: Future[Routes] | None = None
@@ -99,7 +100,7 @@ class Guide:
 
     def note_change(self) -> None:
         """The world has changed."""
-        self._outdated, self._impassable = True, []
+        self._outdated, self._impassable, self.retrying = True, [], False
 
     def note_surprise(self) -> None:
         """The evidence or the bounds have changed, so the odds must be worked out again."""
@@ -170,6 +171,7 @@ class Guide:
             near = leads_on and math.dist(later[0].poses[0, :2], pose[:2]) < _ASTRAY
             self._follow(later if near else [], pose[2])
             self._passed += 1
+            self.retrying &= follower.route.progress == gate.progress
             self._searched_from = pose[:2]
         if self._search is None and (job := self._due_search(time, pose, model)) is not None:
             self._outdated, self._searched_at, self._searched_from = False, time, pose[:2]
@@ -221,7 +223,7 @@ class Guide:
             again = self.may_open and follower is None and time - self._searched_at > _LOOK_AGAIN
             if not (self._outdated or crept or again):
                 return None
-            self._impassable = []
+            self._impassable, self.retrying = [], self.retrying or bool(self._impassable)
         elif follower is not None and follower.astray < _ASTRAY and not self._outdated:
             return None
         planned = gate.monitor.model._replace(expected=model.expected)
