@@ -8,7 +8,8 @@ import numpy as np
 import shapely
 
 from imdp_planner.arrays import Floats
-from imdp_planner.certificate.route import Route, aim_distance, standing_margins, wrapped
+from imdp_planner.certificate.route import Route, aim_distance, standing_margins
+from imdp_planner.geometry.angles import wrap
 from imdp_planner.motion.rolling.evidence import Evidence
 from imdp_planner.motion.rolling.model import (
     HEADING,
@@ -98,7 +99,7 @@ class Corridor:
     ) -> list[Station]:
         """A turn on the spot at one end of a route, through which no steering closes an offset."""
         surroundings, limits = self._surroundings, self._surroundings.limits
-        if abs(angle := wrapped(end - start)) < _STEERING:
+        if abs(angle := wrap(end - start)) < _STEERING:
             return []
         count = math.ceil(abs(angle) / (limits.turn_rate * self._model.expected[TURN_GAIN]))
         place = route.poses[point, :2]

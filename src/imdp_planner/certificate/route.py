@@ -1,6 +1,5 @@
 """A line for the robot to follow from one rest to the next, with a speed for each point."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from imdp_planner.arrays import Floats
+from imdp_planner.geometry.angles import wrap
 from imdp_planner.motion.rolling.model import RollingModel
 from imdp_planner.motion.rolling.prediction import NO_MOTION, predict_end
 from imdp_planner.safety.rolling.limits import Limits
@@ -87,7 +87,7 @@ def seconds_for(routes: Sequence[Route], heading: float, surroundings: Surroundi
     limits, seconds = surroundings.limits, []
     rate = limits.turn_rate * surroundings.scenario.rolling.turn_gain
     for route in routes:
-        angle = max(abs(wrapped(route.poses[0, 2] - heading)) - _ON_THE_MOVE, 0.0)
+        angle = max(abs(wrap(route.poses[0, 2] - heading)) - _ON_THE_MOVE, 0.0)
         turn = angle / rate * route.turns_first(surroundings) * (not limits.holonomic)
         seconds.append(turn + float(route.times(limits)[-1]) + 2 * limits.latency + USUAL_AGE)
         heading = route.poses[-1, 2]
@@ -125,8 +125,3 @@ def poses_along(points: Floats) -> Floats:
 
 def spacing_of(poses: Floats) -> float:
     return max(float(np.linalg.norm(np.diff(poses[:, :2], axis=0), axis=1).mean()), 1e-6)
-
-
-def wrapped(angle: float) -> float:
-    """The same direction, between -π and π."""
-    return math.remainder(angle, math.tau)

@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from imdp_planner.arrays import Floats
-from imdp_planner.control.pose import PoseFilter, TimedPose, wrap
+from imdp_planner.control.pose import PoseFilter, TimedPose
+from imdp_planner.geometry.angles import wrap
 from imdp_planner.geometry.grid import LENGTH_TOLERANCE
 from imdp_planner.planning.status import Command
 from imdp_planner.scenario.parameters import Scenario

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from imdp_planner.control.handshake import PositionFix
-from imdp_planner.control.pose import wrap
+from imdp_planner.geometry.angles import wrap
 from imdp_planner.planning.status import Command, Outcome
 
 if TYPE_CHECKING:

@@ -5,8 +5,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Protocol
 
-from imdp_planner.control.pose import PoseFilter, TimedPose, wheel_jump, wrap
+from imdp_planner.control.pose import PoseFilter, TimedPose, wheel_jump
 from imdp_planner.control.reckoning import Reckoner
+from imdp_planner.geometry.angles import wrap
 from imdp_planner.scenario.parameters import Scenario
 
 _STANDING_DISTANCE = 0.005  # m

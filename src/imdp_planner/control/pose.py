@@ -11,11 +11,6 @@ from imdp_planner.arrays import Floats
 _WHEEL_JUMP = 0.2  # m, beyond what twice the top speed explains
 
 
-def wrap(angle: float) -> float:
-    """The same direction, between -π and π."""
-    return math.remainder(angle, math.tau)
-
-
 def same_frame(first: str, second: str) -> bool:
     """Whether two frame names agree. An empty name agrees with any."""
     return not first or not second or first.lstrip("/") == second.lstrip("/")

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from imdp_planner.control.pose import TimedPose, wrap
+from imdp_planner.control.pose import TimedPose
+from imdp_planner.geometry.angles import wrap
 
 _SAME_STAMP = 1e-6  # s
 _ECHO = 0.005  # rad: a heading that follows the wheels' this closely may be their own word

@@ -4,8 +4,9 @@ import cmath
 import math
 
 from imdp_planner.control.creep import Creep
-from imdp_planner.control.pose import TimedPose, wheel_jump, wrap
+from imdp_planner.control.pose import TimedPose, wheel_jump
 from imdp_planner.control.track import Track
+from imdp_planner.geometry.angles import wrap
 from imdp_planner.safety.velocity import STILL, Velocity
 from imdp_planner.scenario.node_parameters import DriverParameters
 

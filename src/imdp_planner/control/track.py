@@ -2,7 +2,8 @@
 
 import cmath
 
-from imdp_planner.control.pose import TimedPose, wrap
+from imdp_planner.control.pose import TimedPose
+from imdp_planner.geometry.angles import wrap
 
 _SMOOTHING = 0.2  # s over which a localised position is taken in
 _LAST_STRETCH = 0.03  # m, for a localiser without noise

@@ -7,8 +7,8 @@ from concurrent.futures import Executor
 import numpy as np
 
 from imdp_planner.arrays import Floats
-from imdp_planner.certificate.route import wrapped
 from imdp_planner.errors import InputError
+from imdp_planner.geometry.angles import wrap
 from imdp_planner.geometry.grid import format_point
 from imdp_planner.motion.rolling.model import RollingModel
 from imdp_planner.planning.mission.navigator import Note, make_note, require_inside
@@ -115,7 +115,7 @@ class Attempt:
         stop = tracker.rules.stop(tracker.progress, zones)
         self._reached.add(tracker.progress)
         # The heading is as wrong as the localiser's, so the robot aims well within the tolerance.
-        off = 0.0 if self.heading is None else abs(wrapped(self.heading - gate.fix.pose[2]))
+        off = 0.0 if self.heading is None else abs(wrap(self.heading - gate.fix.pose[2]))
         self._facing = stop.done and off > scenario.planner.heading_tolerance
         if self._facing or (stop.lap and time - self._lap_at < _LAP_PERIOD):
             return
@@ -137,7 +137,7 @@ class Attempt:
             self.finish(Outcome.INFEASIBLE, Note(reason))
             return ()
         if self._facing and self.heading is not None:
-            if abs(wrapped(self.heading - pose[2])) < tolerance / 3:
+            if abs(wrap(self.heading - pose[2])) < tolerance / 3:
                 return ()
             return guide.face(time, pose, self.heading, model)
         return guide.propose(time, pose, model)

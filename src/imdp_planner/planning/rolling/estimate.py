@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from imdp_planner.arrays import Floats
-from imdp_planner.certificate.route import wrapped
+from imdp_planner.geometry.angles import wrap
 from imdp_planner.motion.rolling.model import RollingModel
 from imdp_planner.motion.rolling.prediction import predict_end
 from imdp_planner.motion.rolling.response import expected_motion, expected_rates
@@ -42,7 +42,7 @@ class Estimator:
         earlier, surroundings = self._smoothed or fix, self._gate.surroundings
         motion = self.motion(earlier.stamp, fix.stamp)
         offset = predict_end(earlier.pose, motion, model, surroundings.terrain)[0] - fix.pose
-        offset[2] = wrapped(offset[2])
+        offset[2] = wrap(offset[2])
         offset *= math.exp((earlier.stamp - fix.stamp) / _SMOOTHING)
         offset[:2] *= min(surroundings.error / max(math.hypot(*offset[:2]), 1e-9), 1.0)
         offset[2] = np.clip(offset[2], -surroundings.heading_error, surroundings.heading_error)

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from imdp_planner.arrays import Floats
-from imdp_planner.certificate.route import GENTLY, SLOWEST, Route, aim_distance, wrapped
+from imdp_planner.certificate.route import GENTLY, SLOWEST, Route, aim_distance
+from imdp_planner.geometry.angles import wrap
 from imdp_planner.motion.rolling.model import RollingModel
 from imdp_planner.safety.rolling.escape import CREEP_SPEED, CREEP_TURN_RATE
 from imdp_planner.safety.rolling.surroundings import Surroundings
@@ -105,9 +106,7 @@ class Follower:
         drift = (slide_drive + slide_turn * abs(curvature)) * downhill + swing * curvature
         aim = aim_distance(moving, self._half_length)
         bearing = course - math.atan(aside / aim + drift)
-        error = wrapped((course if limits.holonomic else bearing) - heading) * (
-            not self._never_turns
-        )
+        error = wrap((course if limits.holonomic else bearing) - heading) * (not self._never_turns)
         self.left = remaining + abs(error) / 2
 
         correction = turn_rate(error, limits.turn_acceleration * turn_gain) / turn_gain

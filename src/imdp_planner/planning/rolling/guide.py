@@ -9,7 +9,8 @@ import numpy as np
 
 from imdp_planner.arrays import Floats
 from imdp_planner.certificate.odds import Odds, risk_of_intervals
-from imdp_planner.certificate.route import Route, seconds_for, wrapped
+from imdp_planner.certificate.route import Route, seconds_for
+from imdp_planner.geometry.angles import wrap
 from imdp_planner.geometry.grid import format_point
 from imdp_planner.motion.rolling.evidence import Evidence
 from imdp_planner.motion.rolling.model import TURN_GAIN, RollingModel
@@ -147,7 +148,7 @@ class Guide:
         self, time: float, pose: Floats, heading: float, model: RollingModel
     ) -> Iterable[Floats]:
         """Velocities that turn the robot on the spot to a heading (rad)."""
-        error, gain = wrapped(heading - pose[2]), model.expected[TURN_GAIN]
+        error, gain = wrap(heading - pose[2]), model.expected[TURN_GAIN]
         if self._is_stalled(time, abs(error) / 2):
             self.trouble = make_note(
                 "The robot is at the goal, but has no room to turn there.", pose[None, :2]

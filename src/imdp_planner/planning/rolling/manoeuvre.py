@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from imdp_planner.arrays import Floats
-from imdp_planner.certificate.route import wrapped
+from imdp_planner.geometry.angles import wrap
 from imdp_planner.motion.rolling.prediction import predict, steady_motion
 from imdp_planner.planning.rolling.follower import Steering
 from imdp_planner.safety.rolling.body import POINT
@@ -79,7 +79,7 @@ def _rate(gate: Gate, velocity: Floats, course: float) -> tuple[float, float]:
         for body, reach in ((surroundings.body, cap), (POINT, cap + surroundings.body.radius))
     )
     clear = np.logical_and.accumulate(gaps >= min(gaps[0] - 0.003, surroundings.error + 0.06))
-    turns = np.array([abs(wrapped(course - heading)) for heading in poses[:, 2]])
+    turns = np.array([abs(wrap(course - heading)) for heading in poses[:, 2]])
     seconds = np.append(0.0, np.cumsum(motion[:, 0]))
     # Room for the origin is room to turn in. Time and a wrong heading count a little against it.
     worth = gaps / 2 + rooms - 0.03 * turns - 0.002 * seconds

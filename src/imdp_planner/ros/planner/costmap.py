@@ -10,8 +10,8 @@ from nav_msgs.msg import OccupancyGrid
 
 from imdp_planner.arrays import Bools
 from imdp_planner.control.frames import in_world
-from imdp_planner.control.pose import wrap
 from imdp_planner.errors import InputError
+from imdp_planner.geometry.angles import wrap
 from imdp_planner.geometry.transforms import TransformTree, is_odom
 from imdp_planner.geometry.world import World
 from imdp_planner.ros.shared.messages import from_occupancy_grid, seconds
